@@ -1,0 +1,60 @@
+version: "2"
+
+run:
+  timeout: 30m
+
+linters:
+  default: standard
+  enable:
+    - bodyclose
+    - copyloopvar
+    - depguard
+    - durationcheck
+    - errorlint
+    - gocognit
+    - gocritic
+    - intrange
+    - misspell
+    - nilerr
+    - nolintlint
+    - revive
+    - unconvert
+    - usestdlibvars
+    - wastedassign
+  settings:
+    gocognit:
+      min-complexity: 35
+    nolintlint:
+      require-explanation: true
+      require-specific: true
+    depguard:
+      rules:
+        # Modules meet on the bus; only pe knows them all.
+        ospf:
+          files: ["**/ospf/**"]
+          deny: [&ldp {pkg: github.com/selvedge-pe/selvedge/ldp, desc: use the bus},
+                 &bgpvpn {pkg: github.com/selvedge-pe/selvedge/bgpvpn, desc: use the bus},
+                 &vrf {pkg: github.com/selvedge-pe/selvedge/vrf, desc: use the bus},
+                 &kernel {pkg: github.com/selvedge-pe/selvedge/internal/kernel, desc: use the bus},
+                 &pe {pkg: github.com/selvedge-pe/selvedge/pe, desc: pe assembles the modules}]
+        ldp:
+          files: ["**/ldp/**"]
+          deny: [&ospf {pkg: github.com/selvedge-pe/selvedge/ospf, desc: use the bus}, *bgpvpn, *vrf, *kernel, *pe]
+        bgpvpn:
+          files: ["**/bgpvpn/**"]
+          deny: [*ospf, *ldp, *vrf, *kernel, *pe]
+        vrf:
+          files: ["**/vrf/**"]
+          deny: [*ospf, *ldp, *bgpvpn, *kernel, *pe]
+        foundation:
+          files: ["**/internal/nsm/**", "**/internal/kernel/**", "**/internal/linkstate/**", "**/internal/config/**"]
+          deny: [*ospf, *ldp, *bgpvpn, *vrf, *pe]
+  exclusions:
+    presets: [comments, std-error-handling]
+
+formatters:
+  enable: [gofmt, goimports]
+
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0

@@ -1,0 +1,55 @@
+package nsm
+
+import (
+	"net/netip"
+	"slices"
+)
+
+// An Interface is a configured link as the kernel has it now.
+type Interface struct {
+	Name  string
+	Index int // zero while absent; a new value means that it was made anew
+	// Up means that the link is in its VRF, is set up and has carrier.
+	Up bool
+	// Reason says why it is not up.
+	Reason string
+	// Loopback is set on lo, dummy devices and VRF devices.
+	Loopback bool
+	MTU      int
+	// Addresses has those of global scope, with their prefix lengths: first the
+	// configured ones in their order, then any that others added.
+	Addresses []netip.Prefix
+}
+
+// Equal reports whether nothing differs.
+func (i Interface) Equal(other Interface) bool {
+	return i.Name == other.Name && i.Index == other.Index && i.Up == other.Up && i.Reason == other.Reason &&
+		i.Loopback == other.Loopback && i.MTU == other.MTU && slices.Equal(i.Addresses, other.Addresses)
+}
+
+// A Role is what a link is for. It decides who may be heard on the link.
+type Role uint8
+
+// The roles of links.
+const (
+	// Provider links are in the global table and accept labelled packets.
+	Provider Role = iota
+	// VRFDevice is the Linux device that stands for a VRF.
+	VRFDevice
+	// Circuit links face a customer, in that customer's VRF.
+	Circuit
+	// Trunk ports only carry VLAN circuits; their other traffic is discarded.
+	Trunk
+)
+
+// A Device is how one link should be set up. Ports are awaited; VRF devices and
+// VLAN sub-interfaces are created.
+type Device struct {
+	Name      string
+	Role      Role
+	VRF       string // of a circuit; a VRF device's own name
+	Parent    string // of a VLAN sub-interface
+	VLAN      uint16
+	MTU       int // zero leaves it alone
+	Addresses []netip.Prefix
+}

@@ -1,0 +1,143 @@
+package nsm
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+
+	"github.com/selvedge-pe/selvedge/internal/mpls"
+	"github.com/selvedge-pe/selvedge/internal/vpn"
+)
+
+// A Protocol is a kind of source of routes or tunnels.
+type Protocol uint8
+
+// The protocols, in the order that breaks a tie of distance.
+const (
+	Connected Protocol = iota + 1
+	Static
+	OSPF
+	BGP
+	LDP
+)
+
+func (p Protocol) String() string {
+	return [...]string{"none", "connected", "static", "ospf", "bgp", "ldp"}[p]
+}
+
+// The default administrative distances. The lowest wins.
+const (
+	DistanceConnected = 0
+	DistanceStatic    = 1
+	DistanceOSPF      = 110
+	DistanceIBGP      = 200
+)
+
+// A Source is one instance of a protocol.
+type Source struct {
+	Protocol Protocol
+	Instance string
+}
+
+// A Route is one source's way to a prefix.
+type Route struct {
+	Prefix netip.Prefix // masked
+	// Source is filled in by the RIB.
+	Source Source
+	// NextHops are used alike, except for backups. Routes may share the slice.
+	NextHops []NextHop
+	// Metric is OSPF's cost (the type 2 cost of such an external), or BGP's MED.
+	Metric uint32
+	// OSPF is set by OSPF on its routes, and by BGP from the communities. On a
+	// connected route the RIB sets it, and Metric, if OSPF runs on that network.
+	OSPF     vpn.OSPF
+	Distance uint8
+	// NoMetric is set on a BGP route that has no MED.
+	NoMetric bool
+	// ViaSham is set by the RIB on an OSPF route over a sham link, whose next
+	// hops it has replaced with those of the corresponding BGP route.
+	ViaSham bool
+	// Stale is set by the RIB on what a source offered before it restarted.
+	Stale bool
+}
+
+// Equal reports whether nothing differs.
+func (r Route) Equal(other Route) bool {
+	return r.Prefix == other.Prefix && r.Source == other.Source && r.Metric == other.Metric &&
+		r.OSPF == other.OSPF && r.Distance == other.Distance && r.NoMetric == other.NoMetric &&
+		r.ViaSham == other.ViaSham && r.Stale == other.Stale && slices.Equal(r.NextHops, other.NextHops)
+}
+
+// A HopKind is a way to forward a packet.
+type HopKind uint8
+
+// The kinds of next hop. All those of one route are of one kind.
+const (
+	// Direct sends out of Interface to Gateway, or to the destination itself
+	// if there is no gateway, under Labels.
+	Direct HopKind = iota
+	// Tunnelled pushes Labels and sends through the tunnel to Gateway.
+	Tunnelled
+	// Lookup routes the packet again in the table of VRF.
+	Lookup
+	// Sham stands for the OSPF sham link to the endpoint Gateway.
+	Sham
+	// Discard drops the packet.
+	Discard
+)
+
+// A NextHop is comparable. Its kind says which fields count.
+type NextHop struct {
+	Gateway   netip.Addr
+	Interface string
+	VRF       string
+	Labels    mpls.Stack
+	Kind      HopKind
+	// Backup hops carry traffic only while no other hop's interface is up.
+	Backup bool
+}
+
+// Compare orders next hops, so that equal sets can be made equal slices.
+func (h NextHop) Compare(other NextHop) int {
+	return cmp.Or(
+		cmp.Compare(h.Kind, other.Kind),
+		cmp.Compare(h.Interface, other.Interface),
+		h.Gateway.Compare(other.Gateway),
+		cmp.Compare(h.VRF, other.VRF),
+		h.Labels.Compare(other.Labels),
+	)
+}
+
+func (h NextHop) String() string {
+	var text string
+	switch h.Kind {
+	case Direct:
+		text = "dev " + h.Interface
+		if h.Gateway.IsValid() {
+			text = "via " + h.Gateway.String() + " " + text
+		}
+	case Tunnelled:
+		text = "tunnel " + h.Gateway.String()
+	case Lookup:
+		text = "vrf " + h.VRF
+	case Sham:
+		text = "sham link " + h.Gateway.String()
+	case Discard:
+		text = "discard"
+	}
+	if h.Labels.Len() > 0 {
+		text += " label " + h.Labels.String()
+	}
+	if h.Backup {
+		text += " (backup)"
+	}
+	return text
+}
+
+// A LabelRoute replaces an incoming label with each next hop's labels, so that
+// a hop without labels pops. Its hops are Direct, or one Lookup.
+type LabelRoute struct {
+	// Owner says what the label is for: "ldp 10.0.0.2/32", "vrf acme".
+	Owner    string
+	NextHops []NextHop
+}
