@@ -1,0 +1,171 @@
+package lab
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"os/exec"
+	"strings"
+	"time"
+
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+	"github.com/gopacket/gopacket/pcapgo"
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+)
+
+const (
+	captureBuffer = 32 << 20
+	maxFrame      = 1 << 17
+)
+
+// Capture records the frames that a port sends and receives. They wait in the
+// kernel until they are asked for, so a frame that has passed is never missing
+// from the answer. VLAN tags are not recorded.
+type Capture struct {
+	node   *Node
+	port   string
+	socket int
+	frames []gopacket.Packet
+	lost   uint32
+}
+
+// Capture records one of the node's ports from now until t ends.
+func (n *Node) Capture(t T, port string) *Capture {
+	t.Helper()
+	c := &Capture{node: n, port: port}
+	err := n.Do(func() (err error) {
+		c.socket, err = openPort(port, unix.ETH_P_ALL)
+		return err
+	})
+	if err != nil {
+		t.Fatalf("%s: capture on %s: %v", n.Name, port, err)
+	}
+	t.Cleanup(func() { unix.Close(c.socket) })
+	return c
+}
+
+// openPort opens a packet socket that receives the given EtherType, or nothing
+// if that is 0.
+func openPort(port string, etherType uint16) (int, error) {
+	link, err := netlink.LinkByName(port)
+	if err != nil {
+		return 0, err
+	}
+	socket, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return 0, err
+	}
+	protocol := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, etherType))
+	err = errors.Join(
+		unix.SetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, captureBuffer),
+		unix.SetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS_NEW, 1),
+		unix.Bind(socket, &unix.SockaddrLinklayer{Protocol: protocol, Ifindex: link.Attrs().Index}),
+	)
+	if err != nil {
+		return 0, errors.Join(err, unix.Close(socket))
+	}
+	return socket, nil
+}
+
+// Send transmits a whole Ethernet frame from one of the node's ports.
+func (n *Node) Send(port string, frame []byte) error {
+	return n.Do(func() error {
+		socket, err := openPort(port, 0)
+		if err != nil {
+			return err
+		}
+		_, err = unix.Write(socket, frame)
+		return errors.Join(err, unix.Close(socket))
+	})
+}
+
+// Frames returns every frame so far.
+func (c *Capture) Frames() ([]gopacket.Packet, error) {
+	const timespecSize = 16
+	data, control := make([]byte, maxFrame), make([]byte, unix.CmsgSpace(timespecSize))
+	for {
+		size, _, _, _, err := unix.Recvmsg(c.socket, data, control, 0)
+		switch {
+		case errors.Is(err, unix.EAGAIN):
+			return c.frames, c.complete()
+		case errors.Is(err, unix.ENETDOWN), errors.Is(err, unix.EINTR):
+			continue // The recording resumes when the port comes up.
+		case err != nil:
+			return nil, err
+		}
+		stamp := control[unix.CmsgLen(0):]
+		frame := gopacket.NewPacket(data[:size], layers.LayerTypeEthernet, gopacket.Lazy)
+		frame.Metadata().CaptureInfo = gopacket.CaptureInfo{
+			Timestamp:     time.Unix(int64(binary.NativeEndian.Uint64(stamp)), int64(binary.NativeEndian.Uint64(stamp[8:]))),
+			CaptureLength: size,
+			Length:        size,
+		}
+		c.frames = append(c.frames, frame)
+	}
+}
+
+func (c *Capture) complete() error {
+	stats, err := unix.GetsockoptTpacketStats(c.socket, unix.SOL_PACKET, unix.PACKET_STATISTICS)
+	if err != nil {
+		return err
+	}
+	if c.lost += stats.Drops; c.lost > 0 {
+		return fmt.Errorf("the capture on %s:%s lost %d frames; keep bulk traffic out of it", c.node.Name, c.port, c.lost)
+	}
+	return nil
+}
+
+// Tshark is one line for each frame so far that passes a display filter: the
+// given fields with tabs between them, or else tshark's summary.
+func (c *Capture) Tshark(filter string, fields ...string) Query {
+	args := []string{"-n", "-r", "-", "-Y", filter}
+	if len(fields) > 0 {
+		args = append(args, "-T", "fields")
+	}
+	for _, field := range fields {
+		args = append(args, "-e", field)
+	}
+	return c.node.query(fmt.Sprintf("tshark on %s, %s", c.port, filter), func(ctx context.Context) (string, error) {
+		pcap, err := c.pcap()
+		if err != nil {
+			return "", err
+		}
+		var complaints strings.Builder
+		cmd := exec.CommandContext(ctx, "tshark", args...)
+		cmd.Stdin, cmd.Stderr = pcap, &complaints
+		out, err := cmd.Output()
+		if err != nil {
+			return complaints.String(), err
+		}
+		return string(out), nil
+	})
+}
+
+// WellFormed is the condition that there are frames, and that tshark finds
+// none of them malformed.
+func (c *Capture) WellFormed() error {
+	err := c.Tshark(`_ws.malformed || _ws.expert.severity == error`).
+		satisfies("malformed frames", func(text string) bool { return text == "" })()
+	if err == nil && len(c.frames) == 0 {
+		return fmt.Errorf("%s: nothing was captured on %s", c.node.Name, c.port)
+	}
+	return err
+}
+
+func (c *Capture) pcap() (*bytes.Buffer, error) {
+	frames, err := c.Frames()
+	if err != nil {
+		return nil, err
+	}
+	var file bytes.Buffer
+	writer := pcapgo.NewWriterNanos(&file)
+	err = writer.WriteFileHeader(maxFrame, layers.LinkTypeEthernet)
+	for _, frame := range frames {
+		err = errors.Join(err, writer.WritePacket(frame.Metadata().CaptureInfo, frame.Data()))
+	}
+	return &file, err
+}

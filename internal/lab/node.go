@@ -1,0 +1,168 @@
+package lab
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"time"
+
+	"github.com/vishvananda/netns"
+)
+
+// Node is one network namespace and the daemons in it.
+type Node struct {
+	Name string
+	// Namespace is its name for "ip netns exec".
+	Namespace string
+	// Dir holds its configuration, sockets, state and log.
+	Dir string
+
+	net       *Network
+	spec      Spec
+	namespace netns.NsHandle
+	processes []*process
+}
+
+func newNode(net *Network, name string, spec Spec) (*Node, error) {
+	work := os.Getenv(envDir)
+	if work == "" {
+		return nil, errors.New("the program does not run under lab.Main")
+	}
+	n := &Node{Name: name, Namespace: net.prefix + name, net: net, spec: spec}
+	n.Dir = filepath.Join(work, n.Namespace)
+	if err := os.Mkdir(n.Dir, 0o755); err != nil {
+		return nil, err
+	}
+	return n, onOwnThread(func() (err error) {
+		n.namespace, err = netns.NewNamed(n.Namespace)
+		return err
+	})
+}
+
+// Do runs f inside the node's network namespace. Sockets that f opens stay in
+// that namespace and can be used from anywhere afterwards; goroutines that it
+// starts are outside. As f is not on the test's goroutine, it must not call
+// t.Fatal.
+func (n *Node) Do(f func() error) error {
+	return onOwnThread(func() error {
+		if err := netns.Set(n.namespace); err != nil {
+			return err
+		}
+		return f()
+	})
+}
+
+// onOwnThread runs f, which may change network namespace, on a thread that
+// rejoins the pool only once it is back where it was.
+func onOwnThread(f func() error) error {
+	result := make(chan error, 1)
+	go func() {
+		runtime.LockOSThread()
+		home, err := netns.Get()
+		if err != nil {
+			result <- err
+			return
+		}
+		err = f()
+		back := netns.Set(home)
+		if back == nil {
+			runtime.UnlockOSThread()
+		}
+		result <- errors.Join(err, back, home.Close())
+	}()
+	return <-result
+}
+
+// Command prepares a program to run in the node.
+func (n *Node) Command(ctx context.Context, name string, args ...string) *exec.Cmd {
+	cmd := exec.CommandContext(ctx, "ip", append([]string{"netns", "exec", n.Namespace, name}, args...)...)
+	cmd.WaitDelay = time.Second
+	return cmd
+}
+
+// Exec is the output, standard and error, of a program run in the node.
+func (n *Node) Exec(name string, args ...string) Query {
+	title := strings.Join(append([]string{filepath.Base(name)}, args...), " ")
+	return n.query(title, func(ctx context.Context) (string, error) {
+		out, err := n.Command(ctx, name, args...).CombinedOutput()
+		return string(out), err
+	})
+}
+
+// Sh is the output of a shell script run in the node, which ends at the first
+// command that fails.
+func (n *Node) Sh(script string) Query {
+	return n.query(script, n.Exec("sh", "-ec", script).read)
+}
+
+// Run runs shell commands in the node, and fails t if one fails.
+func (n *Node) Run(t T, commands ...string) {
+	t.Helper()
+	n.Sh(strings.Join(commands, "\n")).Must(t)
+}
+
+// Pings holds when one echo request, sent with the given arguments to ping(8),
+// is answered.
+func (n *Node) Pings(args ...string) Condition {
+	return n.Exec("ping", append([]string{"-n", "-c1", "-W2"}, args...)...).Has(" 1 received")
+}
+
+// Log is what the node's daemons have printed so far, across restarts.
+func (n *Node) Log() Query {
+	return n.query("log", func(context.Context) (string, error) {
+		log, err := os.ReadFile(n.path("log"))
+		return string(log), err
+	})
+}
+
+func (n *Node) path(name string) string { return filepath.Join(n.Dir, name) }
+
+func (n *Node) isSelvedge() bool { return n.spec.software == selvedge{} }
+
+// sysctl sets a value under /proc/sys/net.
+func (n *Node) sysctl(key, value string) error {
+	return n.Do(func() error { return os.WriteFile(filepath.Join("/proc/sys/net", key), []byte(value), 0o600) })
+}
+
+// boot prepares the node and starts its daemons for the first time.
+func (n *Node) boot() error {
+	if !n.isSelvedge() {
+		// A new namespace inherits these from the host.
+		forward := "1"
+		if n.spec.software == (host{}) {
+			forward = "0"
+		}
+		err := errors.Join(port{n, "lo"}.raise(0, nil), n.sysctl("ipv4/ip_forward", forward),
+			n.sysctlEach("ipv4/conf/*/rp_filter", "0"))
+		if err != nil {
+			return fmt.Errorf("%s: %w", n.Name, err)
+		}
+	}
+	if len(n.spec.setup) > 0 {
+		if _, err := n.Sh(strings.Join(n.spec.setup, "\n")).Text(); err != nil {
+			return err
+		}
+	}
+	return n.spec.software.start(n)
+}
+
+// sysctlEach sets every value under /proc/sys/net that matches a pattern.
+func (n *Node) sysctlEach(pattern, value string) error {
+	return n.Do(func() error {
+		paths, err := filepath.Glob(filepath.Join("/proc/sys/net", pattern))
+		for _, path := range paths {
+			err = errors.Join(err, os.WriteFile(path, []byte(value), 0o600))
+		}
+		return err
+	})
+}
+
+func (n *Node) close() error {
+	n.Kill()
+	return errors.Join(n.namespace.Close(), netns.DeleteNamed(n.Namespace), os.RemoveAll(n.Dir))
+}
