@@ -1,0 +1,74 @@
+package wire
+
+import (
+	"encoding/binary"
+	"fmt"
+	"math/bits"
+	"net/netip"
+)
+
+var be = binary.BigEndian
+
+// An ID is a router ID or a link-state ID: 32 bits, written like an IPv4
+// address in both versions of OSPF.
+type ID uint32
+
+// IDOf returns the ID that reads like addr, or zero if addr is not IPv4.
+func IDOf(addr netip.Addr) ID {
+	if !addr.Is4() {
+		return 0
+	}
+	b := addr.As4()
+	return ID(be.Uint32(b[:]))
+}
+
+// Addr returns the IPv4 address that reads like id.
+func (id ID) Addr() netip.Addr {
+	var b [4]byte
+	be.PutUint32(b[:], uint32(id))
+	return netip.AddrFrom4(b)
+}
+
+func (id ID) String() string { return id.Addr().String() }
+
+// An AreaID names an area.
+type AreaID uint32
+
+// Backbone is area 0.
+const Backbone AreaID = 0
+
+func (a AreaID) String() string { return ID(a).String() }
+
+// A Mask is an IPv4 network mask as it was sent, which need not be contiguous.
+type Mask uint32
+
+// MaskOf returns the mask of an IPv4 prefix.
+func MaskOf(p netip.Prefix) Mask { return ^Mask(0) << (32 - p.Bits()) }
+
+// Prefix returns the network that id lies in. It fails if the mask has holes.
+func (m Mask) Prefix(id ID) (netip.Prefix, bool) {
+	ones := bits.LeadingZeros32(^uint32(m))
+	return netip.PrefixFrom((id & ID(m)).Addr(), ones), ones == bits.OnesCount32(uint32(m))
+}
+
+func (m Mask) String() string { return ID(m).String() }
+
+// Options are the capabilities in hellos, database descriptions and LSAs (RFC 2328 §A.2).
+type Options uint8
+
+const (
+	// OptionE is clear in stub areas.
+	OptionE Options = 0x02
+	// OptionL announces a link-local signalling block after one packet (RFC 5613).
+	OptionL Options = 0x10
+	// OptionDN marks an LSA that a PE sent down to a CE (RFC 4576).
+	OptionDN Options = 0x80
+)
+
+func (o Options) String() string { return fmt.Sprintf("%#02x", uint8(o)) }
+
+// The multicast groups of OSPFv2 (RFC 2328 §A.1).
+var (
+	AllSPFRouters = netip.AddrFrom4([4]byte{224, 0, 0, 5})
+	AllDRouters   = netip.AddrFrom4([4]byte{224, 0, 0, 6})
+)

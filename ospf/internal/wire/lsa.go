@@ -1,0 +1,168 @@
+package wire
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"math"
+)
+
+// LSType is the type of an LSA. It is as wide as OSPFv3 needs.
+type LSType uint16
+
+// The LS types of RFC 2328, and type 7 of RFC 3101.
+const (
+	LSRouter   LSType = 1
+	LSNetwork  LSType = 2
+	LSSummary  LSType = 3
+	LSASBR     LSType = 4
+	LSExternal LSType = 5
+	LSNSSA     LSType = 7
+)
+
+var lsTypeNames = map[LSType]string{
+	LSRouter: "router", LSNetwork: "network", LSSummary: "summary",
+	LSASBR: "asbr-summary", LSExternal: "external", LSNSSA: "nssa",
+}
+
+func (t LSType) String() string {
+	if name, known := lsTypeNames[t]; known {
+		return name
+	}
+	return fmt.Sprintf("type-%d", uint16(t))
+}
+
+// Age is the age of an LSA in seconds.
+type Age uint16
+
+// The architectural ages of RFC 2328 appendix B.
+const (
+	MaxAge     Age = 3600
+	MaxAgeDiff Age = 900
+	doNotAge   Age = 0x8000
+)
+
+// Seconds returns the age without the DoNotAge bit of RFC 1793, and at most MaxAge.
+func (a Age) Seconds() Age { return min(a&^doNotAge, MaxAge) }
+
+// Sequence orders the instances of an LSA (RFC 2328 §12.1.6).
+type Sequence int32
+
+// The ends of the sequence space.
+const (
+	InitialSequence Sequence = math.MinInt32 + 1
+	MaxSequence     Sequence = math.MaxInt32
+)
+
+func (s Sequence) String() string { return fmt.Sprintf("0x%08x", uint32(s)) }
+
+// A Key identifies an LSA within its flooding scope.
+type Key struct {
+	Type   LSType
+	ID     ID
+	Router ID
+}
+
+func (k Key) String() string { return fmt.Sprintf("%v LSA %v of %v", k.Type, k.ID, k.Router) }
+
+// Compare orders keys by type, link-state ID and router.
+func (k Key) Compare(o Key) int {
+	return cmp.Or(cmp.Compare(k.Type, o.Type), cmp.Compare(k.ID, o.ID), cmp.Compare(k.Router, o.Router))
+}
+
+// An LSAHeader identifies one instance of an LSA (RFC 2328 §A.4.1).
+type LSAHeader struct {
+	Key
+	Sequence Sequence
+	Age      Age
+	Checksum uint16
+	Length   uint16
+	Options  Options
+}
+
+// Recency is positive if h is a more recent instance than o, negative if it
+// is less recent, and zero if both are the same instance (RFC 2328 §13.1).
+func (h LSAHeader) Recency(o LSAHeader) int {
+	if c := cmp.Or(cmp.Compare(h.Sequence, o.Sequence), cmp.Compare(h.Checksum, o.Checksum)); c != 0 {
+		return c
+	}
+	a, b := h.Age.Seconds(), o.Age.Seconds()
+	switch {
+	case a == MaxAge || b == MaxAge:
+		return cmp.Compare(a, b)
+	case max(a, b)-min(a, b) > MaxAgeDiff:
+		return cmp.Compare(b, a)
+	}
+	return 0
+}
+
+func (h LSAHeader) appendTo(b []byte) []byte {
+	b = be.AppendUint16(b, uint16(h.Age))
+	b = append(b, byte(h.Options), byte(h.Type))
+	b = be.AppendUint32(appendIDs(b, h.ID, h.Router), uint32(h.Sequence))
+	return be.AppendUint16(be.AppendUint16(b, h.Checksum), h.Length)
+}
+
+func decodeLSAHeader(b []byte) LSAHeader {
+	return LSAHeader{
+		Key:      LSA(b).Key(),
+		Age:      Age(be.Uint16(b)),
+		Options:  Options(b[2]),
+		Sequence: Sequence(be.Uint32(b[12:])),
+		Checksum: be.Uint16(b[lsaChecksumOffset:]),
+		Length:   be.Uint16(b[18:]),
+	}
+}
+
+// An LSA is the bytes of a link-state advertisement, at least a header long.
+// It is never changed once made, so it may be shared freely.
+type LSA []byte
+
+// MaxLSALen is the size of the largest LSA that fits a signed update in one IPv4 datagram.
+const MaxLSALen = math.MaxUint16 - 20 - HeaderLen - UpdateLen - DigestLen
+
+// NewLSA encodes an LSA, working out the header's length and checksum.
+// The caller keeps the body within MaxLSALen.
+func NewLSA(h LSAHeader, body LSABody) LSA {
+	var scratch [64]byte
+	l := LSA(bytes.Clone(body.appendTo(h.appendTo(scratch[:0]))))
+	be.PutUint16(l[18:], uint16(len(l)))
+	l.setChecksum()
+	return l
+}
+
+// WithSequence returns another instance of l.
+func (l LSA) WithSequence(s Sequence) LSA {
+	l = bytes.Clone(l)
+	be.PutUint32(l[12:], uint32(s))
+	l.setChecksum()
+	return l
+}
+
+// Key returns the identity of l.
+func (l LSA) Key() Key { return Key{Type: LSType(l[3]), ID: decodeID(l[4:]), Router: decodeID(l[8:])} }
+
+// Header returns the header of l, with the age that it had when it was made or received.
+func (l LSA) Header() LSAHeader { return decodeLSAHeader(l) }
+
+// SameContent reports whether two instances say the same thing (RFC 2328 §13.2).
+func (l LSA) SameContent(o LSA) bool {
+	return l[2] == o[2] && bytes.Equal(l[LSAHeaderLen:], o[LSAHeaderLen:])
+}
+
+// Check verifies the checksum and the form of a received LSA.
+func (l LSA) Check() error {
+	h := l.Header()
+	switch {
+	case !l.checksumHolds():
+		return fmt.Errorf("%v: %w", h.Key, ErrChecksum)
+	case h.Sequence < InitialSequence:
+		return fmt.Errorf("%v: sequence number %v is reserved", h.Key, h.Sequence)
+	case h.Type == LSRouter && h.ID != h.Router:
+		return fmt.Errorf("%v: link-state ID is not the advertising router", h.Key)
+	}
+	if _, err := l.Body(); err != nil {
+		return fmt.Errorf("%v: %w", h.Key, err)
+	}
+	return nil
+}

@@ -1,0 +1,142 @@
+// Package wire turns OSPFv2 packets and LSAs into values and back (RFC 2328
+// appendices A and D). It checks form, never meaning, and keeps no state.
+package wire
+
+import (
+	"errors"
+	"fmt"
+)
+
+// Version is the protocol version that this package reads and writes.
+const Version = 2
+
+// Sizes on the wire, for those who fill packets up to an MTU.
+const (
+	HeaderLen         = 24
+	DescriptionLen    = 8 // before the LSA headers
+	UpdateLen         = 4 // before the LSAs
+	RequestEntryLen   = 12
+	LSAHeaderLen      = 20
+	helloLen          = 20 // before the neighbours
+	checksumOffset    = 12
+	authTypeOffset    = 14
+	authContentOffset = 16
+)
+
+// ErrChecksum is wrapped by the errors for a packet or LSA whose checksum is wrong.
+var ErrChecksum = errors.New("bad checksum")
+
+// Type is the type of a packet.
+type Type uint8
+
+// The packet types.
+const (
+	TypeHello Type = iota + 1
+	TypeDescription
+	TypeRequest
+	TypeUpdate
+	TypeAck
+)
+
+func (t Type) String() string {
+	if t < TypeHello || t > TypeAck {
+		return fmt.Sprintf("type %d", uint8(t))
+	}
+	return [...]string{"hello", "database description", "link-state request", "link-state update", "link-state acknowledgment"}[t-1]
+}
+
+// A Packet is an OSPF packet without its IP header.
+type Packet struct {
+	Router ID
+	Area   AreaID
+	Auth   Auth
+	Body   Body
+}
+
+// A Body is a Hello, Description, Request, Update or Ack.
+type Body interface {
+	Type() Type
+	appendTo(b []byte) []byte
+}
+
+// Encode returns the bytes of p. The key is used only for AuthMD5.
+func (p Packet) Encode(key MD5Key) []byte {
+	b := make([]byte, HeaderLen, 128)
+	b[0], b[1] = Version, byte(p.Body.Type())
+	be.PutUint32(b[4:], uint32(p.Router))
+	be.PutUint32(b[8:], uint32(p.Area))
+	b = p.Body.appendTo(b)
+	be.PutUint16(b[2:], uint16(len(b)))
+	return p.Auth.seal(b, key)
+}
+
+// Decode parses a packet and verifies its checksum, but not its digest nor the
+// LSAs of an update, which stand or fall one by one. Bytes beyond the packet's
+// length and digest, such as link-local signalling, are ignored. The result
+// refers to b.
+func Decode(b []byte) (Packet, error) {
+	if len(b) < HeaderLen {
+		return Packet{}, fmt.Errorf("%d bytes are too few for a header", len(b))
+	}
+	if b[0] != Version {
+		return Packet{}, fmt.Errorf("version %d, not %d", b[0], Version)
+	}
+	length := int(be.Uint16(b[2:]))
+	if length < HeaderLen || length > len(b) {
+		return Packet{}, fmt.Errorf("length field says %d, but %d bytes arrived", length, len(b))
+	}
+	auth, err := decodeAuth(b, length)
+	if err != nil {
+		return Packet{}, err
+	}
+	body, err := decodeBody(Type(b[1]), b[HeaderLen:length])
+	if err != nil {
+		return Packet{}, fmt.Errorf("%v: %w", Type(b[1]), err)
+	}
+	return Packet{Router: ID(be.Uint32(b[4:])), Area: AreaID(be.Uint32(b[8:])), Auth: auth, Body: body}, nil
+}
+
+// IsHello reports whether b claims to be a hello, without checking it.
+func IsHello(b []byte) bool { return len(b) > 1 && Type(b[1]) == TypeHello }
+
+func decodeBody(t Type, b []byte) (Body, error) {
+	switch t {
+	case TypeHello:
+		return decodeHello(b)
+	case TypeDescription:
+		return decodeDescription(b)
+	case TypeRequest:
+		return decodeRequest(b)
+	case TypeUpdate:
+		return decodeUpdate(b)
+	case TypeAck:
+		headers, err := records(b, 0, LSAHeaderLen, decodeLSAHeader)
+		return Ack{Headers: headers}, err
+	}
+	return nil, errors.New("unknown packet type")
+}
+
+// records parses the entries of one size that follow a fixed part. Once it
+// has succeeded, the caller may read the fixed part.
+func records[T any](b []byte, fixed, size int, decode func([]byte) T) ([]T, error) {
+	if len(b) < fixed || (len(b)-fixed)%size != 0 {
+		return nil, fmt.Errorf("a body of %d bytes is not %d plus a multiple of %d", len(b), fixed, size)
+	}
+	if len(b) == fixed {
+		return nil, nil
+	}
+	list := make([]T, 0, (len(b)-fixed)/size)
+	for b = b[fixed:]; len(b) > 0; b = b[size:] {
+		list = append(list, decode(b))
+	}
+	return list, nil
+}
+
+func decodeID(b []byte) ID { return ID(be.Uint32(b)) }
+
+func appendIDs(b []byte, ids ...ID) []byte {
+	for _, id := range ids {
+		b = be.AppendUint32(b, uint32(id))
+	}
+	return b
+}
