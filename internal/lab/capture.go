@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"os/exec"
+	"slices"
 	"strings"
 	"time"
 
@@ -117,6 +118,28 @@ func (c *Capture) complete() error {
 		return fmt.Errorf("the capture on %s:%s lost %d frames; keep bulk traffic out of it", c.node.Name, c.port, c.lost)
 	}
 	return nil
+}
+
+// Saw holds when a frame so far matches. What names such a frame in a complaint.
+func (c *Capture) Saw(what string, match func(gopacket.Packet) bool) Condition {
+	return func() error {
+		frames, err := c.Frames()
+		if err == nil && !slices.ContainsFunc(frames, match) {
+			return fmt.Errorf("%s: %s: no %s among %d frames", c.node.Name, c.port, what, len(frames))
+		}
+		return err
+	}
+}
+
+// NeverSaw holds when no frame so far matches.
+func (c *Capture) NeverSaw(what string, match func(gopacket.Packet) bool) Condition {
+	return func() error {
+		frames, err := c.Frames()
+		if i := slices.IndexFunc(frames, match); i >= 0 {
+			return fmt.Errorf("%s: %s: %s should not pass here:\n%v", c.node.Name, c.port, what, frames[i])
+		}
+		return err
+	}
 }
 
 // Tshark is one line for each frame so far that passes a display filter: the

@@ -106,12 +106,6 @@ func (n *Node) Run(t T, commands ...string) {
 	n.Sh(strings.Join(commands, "\n")).Must(t)
 }
 
-// Pings holds when one echo request, sent with the given arguments to ping(8),
-// is answered.
-func (n *Node) Pings(args ...string) Condition {
-	return n.Exec("ping", append([]string{"-n", "-c1", "-W2"}, args...)...).Has(" 1 received")
-}
-
 // Log is what the node's daemons have printed so far, across restarts.
 func (n *Node) Log() Query {
 	return n.query("log", func(context.Context) (string, error) {
