@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/bits"
 	"net/netip"
+	"strconv"
 )
 
 var be = binary.BigEndian
@@ -38,6 +39,23 @@ type AreaID uint32
 const Backbone AreaID = 0
 
 func (a AreaID) String() string { return ID(a).String() }
+
+// MarshalText implements encoding.TextMarshaler.
+func (a AreaID) MarshalText() ([]byte, error) { return []byte(a.String()), nil }
+
+// UnmarshalText reads an area ID written as a number or like an address.
+func (a *AreaID) UnmarshalText(text []byte) error {
+	if addr, err := netip.ParseAddr(string(text)); err == nil && addr.Is4() {
+		*a = AreaID(IDOf(addr))
+		return nil
+	}
+	n, err := strconv.ParseUint(string(text), 10, 32)
+	if err != nil || strconv.FormatUint(n, 10) != string(text) {
+		return fmt.Errorf("%q is not an area ID; write one such as 0.0.0.1 or 1", text)
+	}
+	*a = AreaID(n)
+	return nil
+}
 
 // A Mask is an IPv4 network mask as it was sent, which need not be contiguous.
 type Mask uint32

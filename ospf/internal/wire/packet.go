@@ -96,9 +96,6 @@ func Decode(b []byte) (Packet, error) {
 	return Packet{Router: ID(be.Uint32(b[4:])), Area: AreaID(be.Uint32(b[8:])), Auth: auth, Body: body}, nil
 }
 
-// IsHello reports whether b claims to be a hello, without checking it.
-func IsHello(b []byte) bool { return len(b) > 1 && Type(b[1]) == TypeHello }
-
 func decodeBody(t Type, b []byte) (Body, error) {
 	switch t {
 	case TypeHello:

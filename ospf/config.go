@@ -1,0 +1,124 @@
+package ospf
+
+import (
+	"cmp"
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/selvedge-pe/selvedge/internal/config"
+	"github.com/selvedge-pe/selvedge/internal/linkstate"
+	"github.com/selvedge-pe/selvedge/internal/vpn"
+	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
+)
+
+// Config is the configuration of one instance.
+type Config struct {
+	RouterID     netip.Addr                 `json:"router-id,omitzero" doc:"The instance's router ID. The default is the router's own."`
+	Areas        map[wire.AreaID]AreaConfig `json:"areas" required:"true" doc:"Areas by ID, written 0.0.0.1 or 1."`
+	Redistribute RedistributeConfig         `json:"redistribute,omitzero" doc:"Other routes to announce as externals."`
+	Backoff      BackoffConfig              `json:"backoff" doc:"The pace of route calculations and of new LSAs."`
+
+	VRFLite       bool           `json:"vrf-lite,omitzero" doc:"In a VRF: behave as a plain router, not a PE. The DN bit and the VPN route tag are neither set nor checked."`
+	DomainIDs     []vpn.DomainID `json:"domain-ids,omitempty" doc:"On a PE: the OSPF domain, as type:value in hex. The first is the primary; none means NULL."`
+	RouteTag      *uint32        `json:"route-tag,omitempty" doc:"On a PE: the VPN route tag; 0 turns it off. The default is 0xD0000000 plus the AS, so a 4-byte AS needs this key."`
+	DefaultMetric uint32         `json:"default-metric,omitzero" minimum:"1" maximum:"16777214" doc:"On a PE: the metric of a VPN route that has no MED. The default is 1."`
+	ShamEndpoint  netip.Addr     `json:"sham-endpoint,omitzero" doc:"On a PE: the local end of the sham links. The daemon creates this /32 and exports it in BGP only."`
+	ShamLinkCost  uint16         `json:"sham-link-cost,omitzero" minimum:"1" doc:"On a PE: the cost of a sham link that sets none. The default is 1."`
+}
+
+// AreaConfig is the configuration of one area.
+type AreaConfig struct {
+	Type        string                     `json:"type" default:"normal" enum:"normal,stub" doc:"A stub area gets a default route in place of externals."`
+	DefaultCost uint32                     `json:"default-cost,omitzero" minimum:"1" maximum:"16777214" doc:"The cost of the default route that a border router sends into a stub area. The default is 1."`
+	Interfaces  map[string]InterfaceConfig `json:"interfaces,omitempty" doc:"The area's interfaces by name."`
+	ShamLinks   map[netip.Addr]LinkConfig  `json:"sham-links,omitempty" doc:"On a PE: sham links by the far PE's endpoint address."`
+}
+
+// LinkConfig is what interfaces and sham links have in common.
+type LinkConfig struct {
+	Cost               uint16          `json:"cost,omitzero" minimum:"1" doc:"The cost of sending here. The default is 10, but 0 on a loopback and sham-link-cost on a sham link."`
+	HelloInterval      config.Duration `json:"hello-interval" default:"10s" minimum:"1s" maximum:"65535s" doc:"The time between hellos. Neighbours must agree."`
+	DeadInterval       config.Duration `json:"dead-interval,omitzero" minimum:"2s" maximum:"262140s" doc:"The silence after which a neighbour is down. Neighbours must agree. The default is four hello intervals."`
+	RetransmitInterval config.Duration `json:"retransmit-interval" default:"5s" minimum:"1s" maximum:"1800s" doc:"The wait before what is unanswered is sent again."`
+	TransmitDelay      config.Duration `json:"transmit-delay" default:"1s" minimum:"1s" maximum:"900s" doc:"What crossing the link adds to the age of an LSA."`
+	Authentication     AuthConfig      `json:"authentication,omitzero" doc:"A password or MD5 keys. The default is neither."`
+}
+
+// InterfaceConfig is the configuration of one interface.
+type InterfaceConfig struct {
+	LinkConfig
+	Network   string `json:"network" default:"broadcast" enum:"broadcast,point-to-point" doc:"The network type. Neighbours must agree."`
+	Passive   bool   `json:"passive,omitzero" doc:"Announce the interface's networks, but send and hear nothing on it."`
+	Priority  uint8  `json:"priority" default:"1" doc:"On a broadcast network the highest becomes designated router; 0 never does."`
+	MTU       uint16 `json:"mtu,omitzero" minimum:"576" doc:"The MTU that OSPF signals and compares, where the link's own is raised to make room for labels."`
+	MTUIgnore bool   `json:"mtu-ignore,omitzero" doc:"Accept a neighbour that signals a larger MTU."`
+}
+
+// AuthConfig says how packets are authenticated.
+type AuthConfig struct {
+	Password config.Secret           `json:"password,omitzero" doc:"A password of up to 8 bytes, which is sent in the clear."`
+	MD5Keys  map[uint8]config.Secret `json:"md5-keys,omitempty" doc:"Keys of up to 16 bytes by key ID. A packet signed with any of them is accepted."`
+	SendKey  *uint8                  `json:"send-key,omitempty" doc:"The ID of the key to sign with. It is needed when there are several."`
+}
+
+// RedistributeConfig names the routes that become external LSAs.
+type RedistributeConfig struct {
+	Connected *ExternalConfig `json:"connected,omitempty" doc:"The networks of interfaces outside this instance."`
+	Static    *ExternalConfig `json:"static,omitempty" doc:"Static routes."`
+	BGP       *ExternalConfig `json:"bgp,omitempty" doc:"With vrf-lite: VPN routes. A PE announces those by itself."`
+}
+
+// ExternalConfig is the metric of redistributed routes.
+type ExternalConfig struct {
+	Metric     uint32 `json:"metric" default:"20" maximum:"16777214" doc:"The external metric."`
+	MetricType uint8  `json:"metric-type" default:"2" minimum:"1" maximum:"2" doc:"Type 1 adds the cost of reaching this router; type 2 does not."`
+}
+
+// BackoffConfig paces work while changes keep coming.
+type BackoffConfig struct {
+	SPFDelay config.Duration `json:"spf-delay" default:"50ms" maximum:"600s" doc:"The wait between a change and the route calculation."`
+	SPFHold  config.Duration `json:"spf-hold" default:"200ms" minimum:"1ms" maximum:"600s" doc:"The least gap between two calculations. It doubles with each further one."`
+	SPFMax   config.Duration `json:"spf-max" default:"5s" minimum:"1ms" maximum:"600s" doc:"The longest gap between calculations."`
+	LSAHold  config.Duration `json:"lsa-hold" default:"200ms" minimum:"1ms" maximum:"600s" doc:"The least gap between two instances of an LSA. It doubles with each further one."`
+	LSAMax   config.Duration `json:"lsa-max" default:"5s" minimum:"1ms" maximum:"600s" doc:"The longest gap between instances of an LSA."`
+}
+
+// Interfaces maps the name of each of the instance's interfaces to its path
+// below the instance, as config.Problems.At takes it.
+func (c Config) Interfaces() map[string][]string {
+	paths := map[string][]string{}
+	for _, id := range slices.Sorted(maps.Keys(c.Areas)) {
+		for name := range c.Areas[id].Interfaces {
+			paths[name] = []string{"areas", id.String(), "interfaces", name}
+		}
+	}
+	return paths
+}
+
+const (
+	stubArea     = "stub"
+	pointToPoint = "point-to-point"
+
+	defaultCost = 10
+	// RFC 4577 §4.2.5.2: automatic, complete, path length 1.
+	automaticTag = 0xD0000000
+)
+
+func (c Config) routeTag(as uint32) uint32 {
+	if c.RouteTag != nil {
+		return *c.RouteTag
+	}
+	return automaticTag | as
+}
+
+func (c LinkConfig) dead() time.Duration { return cmp.Or(c.DeadInterval, 4*c.HelloInterval).Std() }
+
+func (c BackoffConfig) spf() linkstate.Backoff {
+	return linkstate.Backoff{Initial: c.SPFDelay.Std(), Hold: c.SPFHold.Std(), Max: c.SPFMax.Std()}
+}
+
+func (c BackoffConfig) lsa() linkstate.Backoff {
+	return linkstate.Backoff{Hold: c.LSAHold.Std(), Max: c.LSAMax.Std()}
+}

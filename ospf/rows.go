@@ -1,0 +1,119 @@
+package ospf
+
+// An InstanceRow describes an instance.
+type InstanceRow struct {
+	VRF       string   `json:"vrf" show:"VRF" doc:"The VRF; empty in the global table."`
+	Instance  string   `json:"instance" show:"INSTANCE" doc:"The instance's name."`
+	RouterID  string   `json:"router-id" show:"ROUTER ID" doc:"Its router ID."`
+	State     string   `json:"state" show:"STATE" doc:"up or down."`
+	Areas     []string `json:"areas" show:"AREAS" doc:"Its areas."`
+	PE        bool     `json:"pe" doc:"Whether it follows the PE-CE rules of RFC 4577."`
+	ABR       bool     `json:"abr" doc:"Whether it is an area border router."`
+	ASBR      bool     `json:"asbr" doc:"Whether it is an AS boundary router."`
+	DomainID  string   `json:"domain-id,omitempty" doc:"A PE's primary domain ID."`
+	RouteTag  uint32   `json:"route-tag,omitempty" doc:"A PE's VPN route tag."`
+	Neighbors int      `json:"full-neighbors" show:"FULL" doc:"The number of neighbours in state Full."`
+	LSAs      int      `json:"lsas" show:"LSAS" doc:"The number of LSAs in its databases."`
+	Routes    int      `json:"routes" show:"ROUTES" doc:"The number of routes that it has calculated."`
+	SPFRuns   uint64   `json:"spf-runs" doc:"The number of route calculations."`
+	Restarts  int      `json:"restarts" doc:"How often it was restarted after an internal error."`
+	Reason    string   `json:"reason,omitempty" show:"REASON" doc:"Why it is down."`
+}
+
+// Counters count the packets of an interface or sham link.
+type Counters struct {
+	Received     uint64 `json:"received" doc:"Packets received, good or bad."`
+	Sent         uint64 `json:"sent" doc:"Packets sent."`
+	SendErrors   uint64 `json:"send-errors" doc:"Packets that the kernel would not send."`
+	Retransmits  uint64 `json:"retransmits" doc:"LSAs sent again for want of an acknowledgment."`
+	Malformed    uint64 `json:"malformed" doc:"Packets and LSAs dropped for their form or checksum."`
+	AuthFailures uint64 `json:"auth-failures" doc:"Packets dropped by authentication."`
+	Rejected     uint64 `json:"rejected" doc:"Well-formed packets and LSAs that do not belong here, such as a hello with other timers."`
+}
+
+// An InterfaceRow describes an interface.
+type InterfaceRow struct {
+	VRF       string `json:"vrf" show:"VRF" doc:"The VRF; empty in the global table."`
+	Instance  string `json:"instance" show:"INSTANCE" doc:"The instance's name."`
+	Interface string `json:"interface" show:"INTERFACE" doc:"The interface's name."`
+	Area      string `json:"area" show:"AREA" doc:"Its area."`
+	Address   string `json:"address,omitempty" show:"ADDRESS" doc:"The address that OSPF speaks from."`
+	Network   string `json:"network" doc:"broadcast or point-to-point."`
+	State     string `json:"state" show:"STATE" doc:"Down, Loopback, Passive, Waiting, Point-to-point, DR Other, Backup or DR."`
+	Cost      uint16 `json:"cost" show:"COST" doc:"The cost of sending here."`
+	MTU       int    `json:"mtu" doc:"The MTU that OSPF signals."`
+	DR        string `json:"dr,omitempty" doc:"The designated router's address."`
+	BDR       string `json:"bdr,omitempty" doc:"The backup designated router's address."`
+	Auth      string `json:"authentication" doc:"none, password or MD5."`
+	Neighbors int    `json:"neighbors" show:"NEIGHBORS" doc:"The number of neighbours in any state."`
+	Counters
+	Reason string `json:"reason,omitempty" show:"REASON" doc:"Why it is down, or why it has lately dropped or failed to send a packet."`
+}
+
+// A NeighborRow describes a neighbour.
+type NeighborRow struct {
+	VRF       string `json:"vrf" show:"VRF" doc:"The VRF; empty in the global table."`
+	Instance  string `json:"instance" show:"INSTANCE" doc:"The instance's name."`
+	RouterID  string `json:"router-id" show:"NEIGHBOR" doc:"The neighbour's router ID."`
+	Address   string `json:"address" show:"ADDRESS" doc:"The address that it speaks from."`
+	Interface string `json:"interface" show:"INTERFACE" doc:"The interface's name, or sham: and the far endpoint."`
+	Area      string `json:"area" show:"AREA" doc:"The interface's area."`
+	State     string `json:"state" show:"STATE" doc:"Init, 2-Way, ExStart, Exchange, Loading or Full."`
+	Role      string `json:"role,omitempty" show:"ROLE" doc:"On a broadcast network: DR, Backup or DR Other."`
+	Priority  uint8  `json:"priority" doc:"Its priority in the election."`
+	Since     int    `json:"state-seconds" doc:"Seconds since its state changed."`
+	Changes   uint64 `json:"state-changes" doc:"How often its state has changed."`
+	DeadIn    int    `json:"dead-seconds" doc:"Seconds until silence takes it down."`
+	Unacked   int    `json:"unacknowledged" doc:"LSAs that it has yet to acknowledge."`
+	Requested int    `json:"requested" doc:"LSAs that it has yet to send."`
+	Reason    string `json:"reason,omitempty" show:"REASON" doc:"Why it is not Full."`
+}
+
+// A ShamLinkRow describes a sham link.
+type ShamLinkRow struct {
+	VRF      string `json:"vrf" show:"VRF" doc:"The VRF."`
+	Instance string `json:"instance" show:"INSTANCE" doc:"The instance's name."`
+	Area     string `json:"area" show:"AREA" doc:"The link's area."`
+	Local    string `json:"local" show:"LOCAL" doc:"The local endpoint."`
+	Remote   string `json:"remote" show:"REMOTE" doc:"The far endpoint."`
+	Cost     uint16 `json:"cost" show:"COST" doc:"The link's cost."`
+	State    string `json:"state" show:"STATE" doc:"up while the far PE is Full, or else down."`
+	Neighbor string `json:"neighbor,omitempty" show:"NEIGHBOR" doc:"The far PE's router ID."`
+	Counters
+	Reason string `json:"reason,omitempty" show:"REASON" doc:"Why it is down."`
+}
+
+// An LSARow describes an LSA.
+type LSARow struct {
+	VRF      string `json:"vrf" show:"VRF" doc:"The VRF; empty in the global table."`
+	Instance string `json:"instance" show:"INSTANCE" doc:"The instance's name."`
+	Area     string `json:"area,omitempty" show:"AREA" doc:"The area; empty for an external."`
+	Type     string `json:"type" show:"TYPE" doc:"router, network, summary, asbr-summary or external."`
+	ID       string `json:"id" show:"ID" doc:"The link-state ID."`
+	Router   string `json:"advertising-router" show:"ROUTER" doc:"The advertising router."`
+	Sequence string `json:"sequence" show:"SEQUENCE" doc:"The sequence number in hex."`
+	Age      int    `json:"age" show:"AGE" doc:"The age in seconds."`
+	Checksum string `json:"checksum" doc:"The checksum in hex."`
+	DN       bool   `json:"dn" show:"DN" doc:"Whether a PE marked it as sent down to a CE."`
+	Prefix   string `json:"prefix,omitempty" show:"PREFIX" doc:"The network that it describes."`
+
+	Metric     uint32   `json:"metric,omitempty" doc:"The metric of a summary or external."`
+	MetricType int      `json:"metric-type,omitempty" doc:"An external's metric type, 1 or 2."`
+	Forward    string   `json:"forwarding-address,omitempty" doc:"An external's forwarding address."`
+	Tag        uint32   `json:"tag,omitempty" doc:"An external's route tag."`
+	Links      []string `json:"links,omitempty" doc:"The links of a router, or the routers of a network."`
+	Reason     string   `json:"reason,omitempty" show:"REASON" doc:"Why the route calculation passes it over."`
+}
+
+// A RouteRow describes a route that an instance has calculated.
+type RouteRow struct {
+	VRF       string   `json:"vrf" show:"VRF" doc:"The VRF; empty in the global table."`
+	Instance  string   `json:"instance" show:"INSTANCE" doc:"The instance's name."`
+	Prefix    string   `json:"prefix" show:"PREFIX" doc:"The destination."`
+	Type      string   `json:"type" show:"TYPE" doc:"intra-area, inter-area, external-1 or external-2."`
+	Area      string   `json:"area,omitempty" show:"AREA" doc:"The area whose database gave it; empty for an external."`
+	Cost      uint32   `json:"cost" show:"COST" doc:"The path's cost; for external-2, that of reaching the boundary."`
+	Type2Cost uint32   `json:"type-2-cost,omitempty" show:"TYPE 2 COST" doc:"The metric of an external-2 route."`
+	Tag       uint32   `json:"tag,omitempty" doc:"An external's route tag."`
+	NextHops  []string `json:"next-hops" show:"NEXT HOPS" doc:"The equal-cost next hops."`
+}

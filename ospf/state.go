@@ -1,0 +1,85 @@
+package ospf
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"slices"
+
+	"github.com/selvedge-pe/selvedge/internal/loop"
+)
+
+// Instances lists the instances by VRF and name.
+func (m *Module) Instances(ctx context.Context) ([]InstanceRow, error) {
+	rows := []InstanceRow{}
+	for _, r := range m.sortedRunners() {
+		row, err := ask(ctx, r, (*instance).row)
+		if errors.Is(err, loop.ErrStopped) {
+			row = InstanceRow{State: "down", Areas: []string{}, Reason: "it is starting, or restarting after an internal error; see the log"}
+		} else if err != nil {
+			return nil, err
+		}
+		r.mu.Lock()
+		row.VRF, row.Instance, row.RouterID, row.Restarts = r.key.VRF, r.key.Name, r.settings.id.String(), max(r.starts-1, 0)
+		r.mu.Unlock()
+		rows = append(rows, row)
+	}
+	return rows, nil
+}
+
+// Interfaces lists each instance's interfaces by area and name.
+func (m *Module) Interfaces(ctx context.Context) ([]InterfaceRow, error) {
+	return gather(ctx, m, (*instance).interfaceRows)
+}
+
+// Neighbors lists each instance's neighbours by area, interface and router ID.
+func (m *Module) Neighbors(ctx context.Context) ([]NeighborRow, error) {
+	return gather(ctx, m, (*instance).neighborRows)
+}
+
+// ShamLinks lists each instance's sham links by area and far endpoint.
+func (m *Module) ShamLinks(ctx context.Context) ([]ShamLinkRow, error) {
+	return gather(ctx, m, (*instance).shamLinkRows)
+}
+
+// Database lists each instance's LSAs by area, type, ID and router, externals last.
+func (m *Module) Database(ctx context.Context) ([]LSARow, error) {
+	return gather(ctx, m, (*instance).lsaRows)
+}
+
+// Routes lists each instance's routes by prefix.
+func (m *Module) Routes(ctx context.Context) ([]RouteRow, error) {
+	return gather(ctx, m, (*instance).routeRows)
+}
+
+func (m *Module) sortedRunners() []*runner {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return slices.SortedFunc(maps.Values(m.runners), func(a, b *runner) int {
+		return cmp.Or(cmp.Compare(a.key.VRF, b.key.VRF), cmp.Compare(a.key.Name, b.key.Name))
+	})
+}
+
+// gather joins the rows of the instances that are running.
+func gather[Row any](ctx context.Context, m *Module, view func(*instance) []Row) ([]Row, error) {
+	all := []Row{}
+	for _, r := range m.sortedRunners() {
+		rows, err := ask(ctx, r, view)
+		if err != nil && !errors.Is(err, loop.ErrStopped) {
+			return nil, err
+		}
+		all = append(all, rows...)
+	}
+	return all, nil
+}
+
+func ask[T any](ctx context.Context, r *runner, view func(*instance) T) (none T, err error) {
+	r.mu.Lock()
+	in := r.current
+	r.mu.Unlock()
+	if in == nil {
+		return none, loop.ErrStopped
+	}
+	return loop.Ask(ctx, in.loop, func() T { return view(in) })
+}

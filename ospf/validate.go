@@ -1,0 +1,156 @@
+package ospf
+
+import (
+	"maps"
+	"math"
+	"net/netip"
+	"slices"
+	"strconv"
+
+	"github.com/selvedge-pe/selvedge/internal/config"
+	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
+)
+
+// Validate reports what is wrong across the keys of an instance, which is in a
+// VRF or not, on a router whose BGP AS is as (zero without BGP). Whether its
+// interfaces exist, and are its alone, is for the caller to check.
+func (c Config) Validate(p config.Problems, inVRF bool, as uint32) {
+	if c.RouterID.IsValid() && wire.IDOf(c.RouterID) == 0 {
+		p.At("router-id").Addf("%s is not a router ID; write one such as 10.0.0.1", c.RouterID)
+	}
+	c.Backoff.validate(p.At("backoff"))
+	c.validateAreas(p.At("areas"))
+	if c.Redistribute.BGP != nil && !c.VRFLite {
+		p.At("redistribute", "bgp").Addf("this is for a vrf-lite instance, as a PE announces VPN routes by itself; remove it")
+	}
+	switch {
+	case !inVRF:
+		if c.VRFLite {
+			p.At("vrf-lite").Addf("this instance is not in a VRF; remove the key")
+		}
+		c.refusePEKeys(p, "this instance is not in a VRF; remove the key or move the instance under vrfs")
+	case c.VRFLite:
+		c.refusePEKeys(p, "a vrf-lite instance is not a PE; remove this key or vrf-lite")
+	default:
+		c.validatePE(p, as)
+	}
+}
+
+func (c Config) refusePEKeys(p config.Problems, why string) {
+	for key, set := range map[string]bool{
+		"domain-ids":     len(c.DomainIDs) > 0,
+		"route-tag":      c.RouteTag != nil,
+		"default-metric": c.DefaultMetric != 0,
+		"sham-endpoint":  c.ShamEndpoint.IsValid(),
+		"sham-link-cost": c.ShamLinkCost != 0,
+	} {
+		if set {
+			p.At(key).Addf("%s", why)
+		}
+	}
+	for id, area := range c.Areas {
+		if len(area.ShamLinks) > 0 {
+			p.At("areas", id.String(), "sham-links").Addf("%s", why)
+		}
+	}
+}
+
+func (c Config) validatePE(p config.Problems, as uint32) {
+	if as > math.MaxUint16 && c.RouteTag == nil {
+		p.At("route-tag").Addf("AS %d does not fit the automatic VPN route tag; set one that the customer does not use, alike on every PE", as)
+	}
+	for i, id := range c.DomainIDs {
+		switch at := p.At("domain-ids").Index(i); {
+		case id.IsNull() && len(c.DomainIDs) > 1: // RFC 4577 §4.2.4
+			at.Addf("%s is the NULL domain ID, which cannot be one of several; remove it", id)
+		case slices.ContainsFunc(c.DomainIDs[:i], id.Same):
+			at.Addf("%s is the same domain as an earlier ID; remove one", id)
+		}
+	}
+	if c.ShamEndpoint.IsValid() {
+		p.At("sham-endpoint").UnicastIPv4(c.ShamEndpoint)
+	}
+	seen := map[netip.Addr]wire.AreaID{}
+	for _, id := range slices.Sorted(maps.Keys(c.Areas)) {
+		for remote, link := range c.Areas[id].ShamLinks {
+			at := p.At("areas", id.String(), "sham-links", remote.String())
+			at.UnicastIPv4(remote)
+			link.validate(at)
+			switch other, repeated := seen[remote]; {
+			case !c.ShamEndpoint.IsValid():
+				at.Addf("a sham link needs a local end; add sham-endpoint to the instance")
+			case remote == c.ShamEndpoint:
+				at.Addf("%s is this PE's own sham-endpoint; name the far PE's", remote)
+			case repeated: // RFC 4577 §4.2.7.2
+				at.Addf("area %s already has a sham link to %s; remove one", other, remote)
+			}
+			seen[remote] = id
+		}
+	}
+}
+
+func (c Config) validateAreas(p config.Problems) {
+	if len(c.Areas) == 0 {
+		p.Addf("there is no area; add one, such as 0.0.0.0")
+	}
+	seen := map[string]wire.AreaID{}
+	for _, id := range slices.Sorted(maps.Keys(c.Areas)) {
+		area, at := c.Areas[id], p.At(id.String())
+		if area.Type == stubArea && id == wire.Backbone {
+			at.At("type").Addf("the backbone cannot be a stub area; remove the key")
+		}
+		if area.Type != stubArea && area.DefaultCost != 0 {
+			at.At("default-cost").Addf("only a stub area gets a default route; remove the key or set type: stub")
+		}
+		for name, iface := range area.Interfaces {
+			at := at.At("interfaces", name)
+			iface.validate(at)
+			if other, repeated := seen[name]; repeated {
+				at.Addf("%s is already in area %s; keep it in one", name, other)
+			}
+			seen[name] = id
+		}
+	}
+}
+
+func (c LinkConfig) validate(p config.Problems) {
+	p.At("hello-interval").WholeSeconds(c.HelloInterval)
+	p.At("dead-interval").WholeSeconds(c.DeadInterval)
+	p.At("transmit-delay").WholeSeconds(c.TransmitDelay)
+	if c.dead() <= c.HelloInterval.Std() {
+		p.At("dead-interval").Addf("%s would end before the next hello; make it longer than hello-interval, %s", c.DeadInterval, c.HelloInterval)
+	}
+	c.Authentication.validate(p.At("authentication"))
+}
+
+func (c AuthConfig) validate(p config.Problems) {
+	switch {
+	case c.Password != "" && len(c.MD5Keys) > 0:
+		p.Addf("both a password and MD5 keys are given; keep one kind")
+	case c.Password == "" && len(c.MD5Keys) == 0 && p.Given():
+		p.Addf("this would authenticate nothing; add password or md5-keys, or remove the key")
+	}
+	if limit := len(wire.Password{}); len(c.Password) > limit {
+		p.At("password").Addf("the password has %d bytes; use at most %d", len(c.Password), limit)
+	}
+	for id, key := range c.MD5Keys {
+		if limit := len(wire.MD5Key{}); len(key) > limit {
+			p.At("md5-keys", strconv.Itoa(int(id))).Addf("the key has %d bytes; use at most %d", len(key), limit)
+		}
+	}
+	switch {
+	case c.SendKey == nil && len(c.MD5Keys) > 1:
+		p.At("send-key").Addf("there are %d MD5 keys; name the one to sign with", len(c.MD5Keys))
+	case c.SendKey != nil && c.MD5Keys[*c.SendKey] == "":
+		p.At("send-key").Addf("there is no MD5 key %d; name one of md5-keys", *c.SendKey)
+	}
+}
+
+func (c BackoffConfig) validate(p config.Problems) {
+	if c.SPFHold > c.SPFMax {
+		p.At("spf-hold").Addf("%s is longer than spf-max, %s; lower it or raise that", c.SPFHold, c.SPFMax)
+	}
+	if c.LSAHold > c.LSAMax {
+		p.At("lsa-hold").Addf("%s is longer than lsa-max, %s; lower it or raise that", c.LSAHold, c.LSAMax)
+	}
+}
