@@ -1,0 +1,70 @@
+package bgpvpn
+
+import (
+	"context"
+	"log/slog"
+
+	"github.com/selvedge-pe/selvedge/bgpvpn/internal/speaker"
+	"github.com/selvedge-pe/selvedge/internal/loop"
+)
+
+// A speakFunc runs one speaker until it fails or the context ends. Tests have
+// their own; otherwise it is [speaker.Run].
+type speakFunc func(context.Context, *slog.Logger, speaker.Identity, *speaker.Desired, func([]speaker.Report)) error
+
+// child is the supervision of the speaker.
+type child struct {
+	speak  speakFunc
+	cancel context.CancelFunc // nil while no speaker is wanted
+	done   chan struct{}      // closed when the latest speaker has gone
+	// failure is why the last speaker ended, until another one reports.
+	failure string
+}
+
+func (c *child) running() bool { return c.cancel != nil }
+
+func (c *child) stop() {
+	if c.running() {
+		c.cancel()
+		c.cancel, c.failure = nil, ""
+	}
+}
+
+func (c *child) wait() {
+	if c.done != nil {
+		<-c.done
+	}
+}
+
+// startSpeaker keeps a speaker running until child.stop.
+func (e *engine) startSpeaker(ctx context.Context) {
+	ctx, cancel := context.WithCancel(ctx)
+	previous, identity := e.child, e.identity
+	done := make(chan struct{})
+	e.child.cancel, e.child.done = cancel, done
+
+	// What a stopped speaker still had to say must not reach its successor's state.
+	send := func(f func()) {
+		e.loop.Send(func() {
+			if ctx.Err() == nil {
+				f()
+			}
+		})
+	}
+	go func() {
+		defer close(done)
+		previous.wait() // it holds the port
+		loop.Supervise(ctx, e.log.With("process", "bgp-speaker"), func(ctx context.Context) error {
+			err := previous.speak(ctx, e.log, identity, &e.desired, func(reports []speaker.Report) {
+				send(func() { e.receive(reports) })
+			})
+			if err != nil {
+				send(func() {
+					e.child.failure = err.Error()
+					e.dropSessions(err.Error())
+				})
+			}
+			return err
+		})
+	}()
+}

@@ -1,0 +1,99 @@
+package bgpvpn
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/selvedge-pe/selvedge/internal/mpls"
+	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/internal/vpn"
+)
+
+// A rule is one step of the decision: a path drops out if another that is still
+// in the running beats it.
+type rule struct {
+	winner string // completes "another path ..."
+	beats  func(a, b *path) bool
+}
+
+// RFC 4271 §9.1.1 and §9.1.2.2, with RFC 4456 §9.
+var rules = []rule{
+	{"has a higher local preference", func(a, b *path) bool { return a.attributes().LocalPref > b.attributes().LocalPref }},
+	{"has a shorter AS path", func(a, b *path) bool { return a.attributes().ASPathLength < b.attributes().ASPathLength }},
+	{"has a lower origin", func(a, b *path) bool { return a.attributes().Origin < b.attributes().Origin }},
+	{"has a lower MED", func(a, b *path) bool {
+		x, y := a.attributes(), b.attributes()
+		return x.NeighborAS == y.NeighborAS && x.MED < y.MED
+	}},
+	{"is from a VRF of this router", func(a, b *path) bool { return a.local != nil && b.local == nil }},
+	{"has a lower IGP cost to its next hop", func(a, b *path) bool { return a.via != nil && a.via.cost < b.via.cost }},
+	{"has a lower router ID", func(a, b *path) bool { return a.attributes().Originator.Less(b.attributes().Originator) }},
+	{"passed fewer reflectors", func(a, b *path) bool { return a.attributes().Reflections < b.attributes().Reflections }},
+	{"is from a lower neighbor address", func(a, b *path) bool { return a.neighbor != nil && a.neighbor.address.Less(b.neighbor.address) }},
+	{"has a lower RD", func(a, b *path) bool { return bytes.Compare(a.RD[:], b.RD[:]) < 0 }},
+}
+
+// decide returns the best usable path, or nil. It tells lost, unless that is
+// nil, which rule put each other usable path out.
+//
+// MEDs compare only within one neighboring AS, so paths have no total order,
+// and a pairwise contest would depend on the order of their arrival.
+func decide(paths []*path, lost func(*path, rule)) *path {
+	var room, spare [8]*path
+	running, next := room[:0], spare[:0]
+	for _, p := range paths {
+		if p.usable() {
+			running = append(running, p)
+		}
+	}
+	for i := 0; len(running) > 1 && i < len(rules); i++ {
+		for _, p := range running {
+			if !slices.ContainsFunc(running, func(other *path) bool { return rules[i].beats(other, p) }) {
+				next = append(next, p)
+			} else if lost != nil {
+				lost(p, rules[i])
+			}
+		}
+		running, next = next, running[:0]
+	}
+	if len(running) == 0 {
+		return nil
+	}
+	return running[0]
+}
+
+func (p *path) usable() bool {
+	return p.local != nil || p.via.tunnel && p.label >= mpls.FirstUnreserved && p.attributes().Fault == ""
+}
+
+func (e *engine) whyUnusable(p *path) string {
+	if p.attributes().Fault == "" && p.label >= mpls.FirstUnreserved {
+		return e.bus.Tunnels.WhyNot(p.via.address)
+	}
+	return cmp.Or(p.attributes().Fault, fmt.Sprintf("its label, %d, is reserved and identifies no VPN", uint32(p.label)))
+}
+
+// install brings the VRF's RIB up to date with its candidates for a prefix.
+func (v *vrf) install(prefix netip.Prefix) {
+	paths := v.candidates[prefix]
+	if len(paths) == 0 {
+		delete(v.candidates, prefix)
+	}
+	best := decide(paths, nil)
+	if best == nil {
+		v.rib.Delete(prefix)
+		return
+	}
+	attributes := best.attributes()
+	v.rib.Set(nsm.Route{
+		Prefix:   prefix,
+		NextHops: best.forwarding(),
+		Distance: nsm.DistanceIBGP,
+		Metric:   attributes.MED,
+		NoMetric: !attributes.HasMED,
+		OSPF:     vpn.DecodeOSPF(attributes.Communities.List()),
+	})
+}

@@ -1,0 +1,140 @@
+package speaker
+
+import (
+	"bufio"
+	"context"
+	"encoding/gob"
+	"fmt"
+	"io"
+	"net/netip"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	api "github.com/osrg/gobgp/v3/api"
+	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
+	"github.com/osrg/gobgp/v3/pkg/server"
+)
+
+// maxReports bounds a batch of reports.
+const maxReports = 256
+
+// A child drives one GoBGP server.
+type child struct {
+	identity Identity
+	port     uint16
+	server   *server.BgpServer
+	log      *listener
+	reports  chan Report
+	// neighbors is what the server holds. Only the reader of requests uses it.
+	neighbors map[netip.Addr]Neighbor
+}
+
+// Serve is the child process. It returns when the parent says so or has gone.
+func Serve() error {
+	// These are meant for the parent, when sent to a terminal's processes or by name.
+	signal.Ignore(syscall.SIGINT, syscall.SIGHUP)
+	// Under /proc/self/exe the process would be listed as "exe".
+	_ = os.WriteFile("/proc/self/comm", []byte("selvedge-bgp"), 0)
+	return serve(os.Stdin, os.Stdout, "0.0.0.0", bgp.BGP_PORT)
+}
+
+func serve(in io.Reader, out io.Writer, address string, port uint16) error {
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	c := &child{port: port, reports: make(chan Report, 4*maxReports), neighbors: map[netip.Addr]Neighbor{}}
+	decoder := gob.NewDecoder(bufio.NewReader(in))
+	if err := decoder.Decode(&c.identity); err != nil {
+		return fmt.Errorf("this command is for the daemon's own use: %w", err)
+	}
+	if err := c.start(ctx, address); err != nil {
+		return err
+	}
+	go c.writeReports(ctx, gob.NewEncoder(out))
+	for {
+		var requests []request
+		if err := decoder.Decode(&requests); err != nil {
+			return fmt.Errorf("the daemon has gone: %w", err)
+		}
+		for _, r := range requests {
+			var err error
+			switch {
+			case r.Stop:
+				return c.server.StopBgp(ctx, &api.StopBgpRequest{})
+			case r.Update != nil:
+				err = c.advertise(ctx, *r.Update)
+			case r.Neighbor != nil:
+				err = c.configure(ctx, *r.Neighbor)
+			}
+			if err != nil {
+				return err
+			}
+		}
+	}
+}
+
+func (c *child) start(ctx context.Context, address string) error {
+	c.log = &listener{trouble: c.trouble, reset: func(neighbor netip.Addr) { go c.reset(ctx, neighbor) }}
+	c.server = server.NewBgpServer(server.LoggerOption(c.log))
+	go c.server.Serve()
+	if err := c.server.StartBgp(ctx, &api.StartBgpRequest{Global: &api.Global{
+		Asn: c.identity.AS, RouterId: c.identity.RouterID.String(),
+		// Listeners are fixed from here on, while source addresses come and go.
+		ListenAddresses: []string{address}, ListenPort: int32(c.port),
+	}}); err != nil {
+		return err
+	}
+	// Only POST_POLICY has every path, and the withdrawals when a session ends.
+	// One watch keeps sessions and paths in order.
+	return c.server.WatchEvent(ctx, &api.WatchEventRequest{
+		Peer: &api.WatchEventRequest_Peer{},
+		Table: &api.WatchEventRequest_Table{Filters: []*api.WatchEventRequest_Table_Filter{
+			{Type: api.WatchEventRequest_Table_Filter_POST_POLICY},
+		}},
+	}, func(event *api.WatchEventResponse) {
+		if peer := event.GetPeer().GetPeer(); peer != nil {
+			c.reportSession(ctx, peer)
+		}
+		for _, path := range event.GetTable().GetPaths() {
+			c.reportPath(path)
+		}
+	})
+}
+
+func (c *child) trouble(neighbor netip.Addr, kind TroubleKind, text string) {
+	c.reports <- Report{Neighbor: neighbor, Trouble: &Trouble{kind, text}}
+}
+
+func (c *child) writeReports(ctx context.Context, encoder *gob.Encoder) {
+	// The pulse passes through the server's main loop, and stops if that does.
+	pulse := make(chan struct{}, 1)
+	go func() {
+		for {
+			select {
+			case <-ctx.Done():
+				return
+			case <-time.After(heartbeat):
+			}
+			if _, err := c.server.GetBgp(ctx, &api.GetBgpRequest{}); err == nil && len(pulse) == 0 {
+				pulse <- struct{}{}
+			}
+		}
+	}()
+	batch := make([]Report, 0, maxReports)
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-pulse:
+		case first := <-c.reports:
+			batch = append(batch, first)
+			for len(batch) < maxReports && len(c.reports) > 0 {
+				batch = append(batch, <-c.reports)
+			}
+		}
+		// If this fails the parent has gone, which the reader of requests will see.
+		_ = encoder.Encode(batch)
+		batch = batch[:0]
+	}
+}

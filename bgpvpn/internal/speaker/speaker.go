@@ -1,0 +1,201 @@
+// Package speaker runs GoBGP in a child process and speaks to it in the
+// engine's terms, so that nothing else depends on GoBGP or shares its fate.
+//
+// [Run] is the parent's side and [Serve] the child's. They exchange gob values
+// on the child's standard input and output: an [Identity] and then batches of
+// requests one way, batches of reports the other. Both are the same binary, so
+// the format need not be stable.
+package speaker
+
+import (
+	"iter"
+	"net/netip"
+	"slices"
+	"time"
+	"unique"
+
+	"github.com/selvedge-pe/selvedge/internal/config"
+	"github.com/selvedge-pe/selvedge/internal/mpls"
+	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/internal/vpn"
+)
+
+// Identity is what a speaker cannot change while it runs.
+type Identity struct {
+	AS uint32
+	// RouterID is also the cluster ID, and the next hop of its own routes.
+	RouterID netip.Addr
+}
+
+// Desired is what the speaker should hold.
+type Desired struct {
+	Neighbors nsm.Topic[netip.Addr, Neighbor]
+	Routes    nsm.Topic[NLRI, Route]
+}
+
+// A Neighbor is the settings of one session. Any change resets it.
+type Neighbor struct {
+	Source   netip.Addr
+	Families []string
+	Password config.Secret
+	HoldTime time.Duration
+	Passive  bool
+	Client   bool // of this router as a reflector
+	Shutdown bool
+}
+
+// Equal reports whether nothing differs.
+func (n Neighbor) Equal(other Neighbor) bool {
+	return n.Source == other.Source && slices.Equal(n.Families, other.Families) && n.Password == other.Password &&
+		n.HoldTime == other.HoldTime && n.Passive == other.Passive && n.Client == other.Client && n.Shutdown == other.Shutdown
+}
+
+// NLRI is a VPN prefix.
+type NLRI struct {
+	RD     vpn.RouteDistinguisher
+	Prefix netip.Prefix
+}
+
+// A Route is one to advertise. Of its attributes, the communities, local
+// preference, origin and MED count.
+type Route struct {
+	Label      mpls.Label
+	Attributes unique.Handle[Attributes]
+}
+
+// The attributes of a route that this router originates.
+const (
+	DefaultLocalPref = 100
+	OriginIncomplete = 2
+)
+
+// Attributes are what import and the decision need of a path. They are comparable.
+type Attributes struct {
+	NextHop netip.Addr
+	// Originator is the ORIGINATOR_ID, or else the neighbor's router ID.
+	Originator  netip.Addr
+	Communities Communities
+	// Fault, if not empty, says why the path must not be used.
+	Fault        string
+	LocalPref    uint32
+	MED          uint32 // zero without HasMED
+	NeighborAS   uint32 // the first in the AS path, or zero
+	ASPathLength uint16
+	Reflections  uint16 // the length of the cluster list
+	Origin       uint8
+	HasMED       bool
+}
+
+// Communities is a list of extended communities, packed to be comparable.
+type Communities string
+
+const communitySize = len(vpn.Community{})
+
+// Pack packs a list.
+func Pack(list []vpn.Community) Communities {
+	packed := make([]byte, 0, len(list)*communitySize)
+	for _, c := range list {
+		packed = append(packed, c[:]...)
+	}
+	return Communities(packed)
+}
+
+func (c Communities) at(i int) (community vpn.Community) {
+	copy(community[:], c[i*communitySize:])
+	return community
+}
+
+// List unpacks the list.
+func (c Communities) List() []vpn.Community {
+	list := make([]vpn.Community, len(c)/communitySize)
+	for i := range list {
+		list[i] = c.at(i)
+	}
+	return list
+}
+
+// Targets yields the route targets in the list.
+func (c Communities) Targets() iter.Seq[vpn.RouteTarget] {
+	return func(yield func(vpn.RouteTarget) bool) {
+		for i := range len(c) / communitySize {
+			if target, ok := c.at(i).RouteTarget(); ok && !yield(target) {
+				return
+			}
+		}
+	}
+}
+
+// An Update announces a route, or without attributes withdraws it.
+type Update struct {
+	NLRI       NLRI
+	Label      mpls.Label
+	Attributes *Attributes
+}
+
+// A State is one of RFC 4271 §8.2.2. GoBGP connects while it is Active.
+type State uint8
+
+// The states of a session.
+const (
+	Idle State = iota
+	Active
+	OpenSent
+	OpenConfirm
+	Established
+)
+
+func (s State) String() string {
+	return [...]string{"Idle", "Active", "OpenSent", "OpenConfirm", "Established"}[s]
+}
+
+// A Session is a neighbor's state. The other fields count when it is Established.
+type Session struct {
+	State    State
+	RouterID netip.Addr
+	HoldTime time.Duration
+	// NoFamily means that the neighbor offers none of the configured families.
+	NoFamily bool
+}
+
+// A TroubleKind is something that can go wrong with a neighbor.
+type TroubleKind uint8
+
+// The kinds of trouble.
+const (
+	// Unreachable is a connection that could not be made.
+	Unreachable TroubleKind = iota + 1
+	// Ended is a session that was closed or refused.
+	Ended
+	// Malformed is a message that broke the rules.
+	Malformed
+)
+
+// Trouble is something that went wrong, in words for the operator.
+type Trouble struct {
+	Kind TroubleKind
+	Text string
+}
+
+// A Report is one piece of news about a neighbor. When a session ends, each of
+// its routes is withdrawn by a report of its own.
+type Report struct {
+	Neighbor netip.Addr
+	// One of these is set.
+	Update  *Update
+	Session *Session
+	Trouble *Trouble
+}
+
+// A request is one order to the child. One of its fields is set.
+type request struct {
+	Update   *Update
+	Neighbor *neighborChange
+	// Stop closes the sessions with a Cease, and ends the child.
+	Stop bool
+}
+
+type neighborChange struct {
+	Address  netip.Addr
+	Settings Neighbor
+	Removed  bool
+}
