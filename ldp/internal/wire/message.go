@@ -1,0 +1,191 @@
+package wire
+
+import (
+	"fmt"
+	"net/netip"
+)
+
+// A MessageType says what a message is.
+type MessageType uint16
+
+// The messages of RFC 5036 §3.7.
+const (
+	TypeNotification    MessageType = 0x0001
+	TypeHello           MessageType = 0x0100
+	TypeInitialization  MessageType = 0x0200
+	TypeKeepAlive       MessageType = 0x0201
+	TypeAddress         MessageType = 0x0300
+	TypeAddressWithdraw MessageType = 0x0301
+	TypeLabelMapping    MessageType = 0x0400
+	TypeLabelRequest    MessageType = 0x0401
+	TypeLabelWithdraw   MessageType = 0x0402
+	TypeLabelRelease    MessageType = 0x0403
+	TypeLabelAbort      MessageType = 0x0404
+)
+
+// A Message is a Notification, Hello, Initialization, KeepAlive, Addresses or
+// LabelMessage.
+type Message interface {
+	Type() MessageType
+	appendTLVs([]byte) []byte
+}
+
+var messageTypes = map[MessageType]struct {
+	name    string
+	grammar grammar
+	decode  func(MessageType, tlvs) (Message, *Fault)
+}{
+	// Each status brings its own TLVs (§3.5.1), and an unknown one must not
+	// hide the status.
+	TypeNotification: {"Notification", grammar{[]tlvType{tlvStatus}, []tlvType{tlvRequestID}, true}, decodeNotification},
+	TypeHello: {"Hello",
+		grammar{[]tlvType{tlvHelloParams}, []tlvType{tlvTransportIPv4, tlvConfigSequence, tlvTransportIPv6}, false}, decodeHello},
+	TypeInitialization:  {"Initialization", grammar{mandatory: []tlvType{tlvSessionParams}}, decodeInitialization},
+	TypeKeepAlive:       {"KeepAlive", grammar{}, func(MessageType, tlvs) (Message, *Fault) { return KeepAlive{}, nil }},
+	TypeAddress:         {"Address", grammar{mandatory: []tlvType{tlvAddressList}}, decodeAddresses},
+	TypeAddressWithdraw: {"Address Withdraw", grammar{mandatory: []tlvType{tlvAddressList}}, decodeAddresses},
+	TypeLabelMapping:    {"Label Mapping", labelGrammar(tlvFEC, tlvGenericLabel), decodeLabelMessage},
+	TypeLabelRequest:    {"Label Request", labelGrammar(tlvFEC), decodeLabelMessage},
+	TypeLabelWithdraw:   {"Label Withdraw", labelGrammar(tlvFEC), decodeLabelMessage},
+	TypeLabelRelease:    {"Label Release", labelGrammar(tlvFEC), decodeLabelMessage},
+	TypeLabelAbort:      {"Label Abort Request", labelGrammar(tlvFEC, tlvRequestID), decodeLabelMessage},
+}
+
+func (t MessageType) String() string {
+	if known, ok := messageTypes[t]; ok {
+		return known.name
+	}
+	return fmt.Sprintf("message %#04x", uint16(t))
+}
+
+func decodeMessage(kind MessageType, b []byte) (Message, *Fault) {
+	known, ok := messageTypes[kind]
+	if !ok {
+		return nil, faultf(UnknownMessageType, "type %#04x", uint16(kind))
+	}
+	found, fault := known.grammar.split(b)
+	if fault != nil {
+		return nil, fault
+	}
+	return known.decode(kind, found)
+}
+
+// A Notification reports an error or gives advice (§3.5.1).
+type Notification struct {
+	Status Status
+	Fatal  bool
+	// AboutID and AboutType name the message that it answers, or are zero.
+	AboutID   uint32
+	AboutType MessageType
+	RequestID Optional[uint32]
+}
+
+const (
+	fatalBit   uint32 = 1 << 31
+	statusMask uint32 = 1<<30 - 1
+)
+
+// Type implements Message.
+func (Notification) Type() MessageType { return TypeNotification }
+
+func decodeNotification(_ MessageType, found tlvs) (Message, *Fault) {
+	status := found[tlvStatus]
+	code := be.Uint32(status)
+	return Notification{
+		Status: Status(code & statusMask), Fatal: code&fatalBit != 0,
+		AboutID: be.Uint32(status[4:]), AboutType: MessageType(be.Uint16(status[8:])),
+		RequestID: decodeOptional[uint32](found[tlvRequestID]),
+	}, nil
+}
+
+func (n Notification) appendTLVs(b []byte) []byte {
+	b = appendTLV(b, tlvStatus, func(b []byte) []byte {
+		b = be.AppendUint32(b, uint32(n.Status)|flag(n.Fatal, fatalBit))
+		return be.AppendUint16(be.AppendUint32(b, n.AboutID), uint16(n.AboutType))
+	})
+	return n.RequestID.appendTLV(b, tlvRequestID)
+}
+
+// A Hello announces a router (§3.5.2).
+type Hello struct {
+	HoldTime uint16 // seconds; zero asks for the default
+	Targeted bool
+	// Request asks for targeted hellos in return.
+	Request bool
+	// Transport is the IPv4 transport address, if one is given.
+	Transport      netip.Addr
+	ConfigSequence Optional[uint32]
+}
+
+const (
+	targetedBit uint16 = 0x8000
+	requestBit  uint16 = 0x4000
+)
+
+// Type implements Message.
+func (Hello) Type() MessageType { return TypeHello }
+
+func decodeHello(_ MessageType, found tlvs) (Message, *Fault) {
+	params := found[tlvHelloParams]
+	flags := be.Uint16(params[2:])
+	transport, _ := netip.AddrFromSlice(found[tlvTransportIPv4])
+	return Hello{
+		HoldTime: be.Uint16(params), Targeted: flags&targetedBit != 0, Request: flags&requestBit != 0,
+		Transport: transport, ConfigSequence: decodeOptional[uint32](found[tlvConfigSequence]),
+	}, nil
+}
+
+func (h Hello) appendTLVs(b []byte) []byte {
+	b = appendTLV(b, tlvHelloParams, func(b []byte) []byte {
+		return be.AppendUint16(be.AppendUint16(b, h.HoldTime), flag(h.Targeted, targetedBit)|flag(h.Request, requestBit))
+	})
+	if h.Transport.IsValid() {
+		b = appendTLV(b, tlvTransportIPv4, func(b []byte) []byte { return append(b, h.Transport.AsSlice()...) })
+	}
+	return h.ConfigSequence.appendTLV(b, tlvConfigSequence)
+}
+
+// An Initialization proposes the parameters of a session (§3.5.3).
+type Initialization struct {
+	Version         uint16
+	KeepAliveTime   uint16 // seconds
+	OnDemand        bool
+	LoopDetection   bool
+	PathVectorLimit uint8
+	MaxPDU          uint16 // up to 255 means DefaultMaxPDU
+	Receiver        ID
+}
+
+const (
+	onDemandBit      uint16 = 0x8000
+	loopDetectionBit uint16 = 0x4000
+)
+
+// Type implements Message.
+func (Initialization) Type() MessageType { return TypeInitialization }
+
+func decodeInitialization(_ MessageType, found tlvs) (Message, *Fault) {
+	params := found[tlvSessionParams]
+	flags := be.Uint16(params[4:])
+	return Initialization{
+		Version: be.Uint16(params), KeepAliveTime: be.Uint16(params[2:]),
+		OnDemand: flags&onDemandBit != 0, LoopDetection: flags&loopDetectionBit != 0, PathVectorLimit: params[5],
+		MaxPDU: be.Uint16(params[6:]), Receiver: decodeID(params[8:]),
+	}, nil
+}
+
+func (m Initialization) appendTLVs(b []byte) []byte {
+	return appendTLV(b, tlvSessionParams, func(b []byte) []byte {
+		b = be.AppendUint16(be.AppendUint16(b, m.Version), m.KeepAliveTime)
+		b = be.AppendUint16(b, flag(m.OnDemand, onDemandBit)|flag(m.LoopDetection, loopDetectionBit)|uint16(m.PathVectorLimit))
+		return m.Receiver.append(be.AppendUint16(b, m.MaxPDU))
+	})
+}
+
+// A KeepAlive says only that the sender is there (§3.5.4).
+type KeepAlive struct{}
+
+// Type implements Message.
+func (KeepAlive) Type() MessageType { return TypeKeepAlive }
+
+func (KeepAlive) appendTLVs(b []byte) []byte { return b }
