@@ -1,0 +1,118 @@
+package rtnl
+
+import (
+	"encoding/binary"
+	"net/netip"
+	"slices"
+
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
+
+	"github.com/selvedge-pe/selvedge/internal/mpls"
+)
+
+// A Path is one way out of this router. Without a gateway, the destination is
+// taken to be on the link.
+type Path struct {
+	Link    int
+	Gateway netip.Addr
+	Labels  mpls.Stack
+}
+
+// A Nexthop is a kernel object that routes share: a path, or a group of them.
+type Nexthop struct {
+	ID      uint32
+	Ours    bool
+	Path    Path
+	Members []uint32
+}
+
+// sizeofGroupMember is that of struct nexthop_grp, which starts with the ID.
+const sizeofGroupMember = 8
+
+func nexthopHeader(family, protocol byte, flags uint32) []byte {
+	return native.AppendUint32([]byte{family, 0, protocol, 0}, flags)
+}
+
+// SetPath creates or replaces the nexthop for one path.
+func SetPath(id uint32, path Path) Request {
+	list := []*nl.RtAttr{uint32Attribute(unix.NHA_ID, id), uint32Attribute(unix.NHA_OIF, uint32(path.Link))}
+	var flags uint32
+	if path.Gateway.IsValid() {
+		// A protocol heard the gateway on this link, whatever the subnets say.
+		flags = unix.RTNH_F_ONLINK
+		list = append(list, nl.NewRtAttr(unix.NHA_GATEWAY, path.Gateway.AsSlice()))
+	}
+	if path.Labels.Len() > 0 {
+		encapsulation := nl.NewRtAttr(unix.NHA_ENCAP|unix.NLA_F_NESTED, nil)
+		encapsulation.AddRtAttr(unix.MPLS_IPTUNNEL_DST, encodeLabels(path.Labels.Labels()...))
+		list = append(list, nl.NewRtAttr(unix.NHA_ENCAP_TYPE, nl.Uint16Attr(unix.LWTUNNEL_ENCAP_MPLS)), encapsulation)
+	}
+	return newRequest(unix.RTM_NEWNEXTHOP, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, nexthopHeader(unix.AF_INET, Protocol, flags), list...)
+}
+
+// AddGroup creates a group that shares flows among its members.
+func AddGroup(id uint32, members []uint32) Request {
+	return setGroup(unix.NLM_F_CREATE|unix.NLM_F_REPLACE, id, members)
+}
+
+// ChangeGroup gives a group other members. It fails if the group is gone, for
+// then its routes are gone too.
+func ChangeGroup(id uint32, members []uint32) Request {
+	return setGroup(unix.NLM_F_REPLACE, id, members)
+}
+
+func setGroup(flags int, id uint32, members []uint32) Request {
+	group := make([]byte, len(members)*sizeofGroupMember)
+	for i, member := range members {
+		native.PutUint32(group[i*sizeofGroupMember:], member)
+	}
+	return newRequest(unix.RTM_NEWNEXTHOP, flags, nexthopHeader(unix.AF_UNSPEC, Protocol, 0),
+		uint32Attribute(unix.NHA_ID, id), nl.NewRtAttr(unix.NHA_GROUP, group))
+}
+
+// DeleteNexthop removes a nexthop, and with it every route that uses it.
+func DeleteNexthop(id uint32) Request {
+	return newRequest(unix.RTM_DELNEXTHOP, 0, nexthopHeader(unix.AF_UNSPEC, 0, 0), uint32Attribute(unix.NHA_ID, id)).
+		ignoring(unix.ENOENT)
+}
+
+// Nexthops lists everyone's nexthops.
+func Nexthops() ([]Nexthop, error) {
+	return dump(unix.RTM_GETNEXTHOP, nexthopHeader(unix.AF_UNSPEC, 0, 0), func(header []byte, a attributes) (Nexthop, bool) {
+		nexthop := Nexthop{ID: a.uint32(unix.NHA_ID), Ours: header[2] == Protocol}
+		nexthop.Path.Link = int(a.uint32(unix.NHA_OIF))
+		nexthop.Path.Gateway, _ = netip.AddrFromSlice(a[unix.NHA_GATEWAY])
+		nexthop.Path.Labels = mpls.NewStack(decodeLabels(parseAttributes(a[unix.NHA_ENCAP])[unix.MPLS_IPTUNNEL_DST])...)
+		for member := range slices.Chunk(a[unix.NHA_GROUP], sizeofGroupMember) {
+			nexthop.Members = append(nexthop.Members, native.Uint32(member))
+		}
+		return nexthop, true
+	})
+}
+
+// RFC 3032 §2.1: netlink carries labels as they are sent.
+const (
+	labelShift    = 12
+	bottomOfStack = 1 << 8
+)
+
+func encodeLabels(labels ...mpls.Label) []byte {
+	var stack []byte
+	for i, label := range labels {
+		entry := uint32(label) << labelShift
+		if i == len(labels)-1 {
+			entry |= bottomOfStack
+		}
+		stack = binary.BigEndian.AppendUint32(stack, entry)
+	}
+	return stack
+}
+
+func decodeLabels(stack []byte) []mpls.Label {
+	var labels []mpls.Label
+	for ; len(stack) >= 4; stack = stack[4:] {
+		labels = append(labels, mpls.Label(binary.BigEndian.Uint32(stack)>>labelShift))
+	}
+	return labels
+}

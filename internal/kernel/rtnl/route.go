@@ -1,0 +1,137 @@
+package rtnl
+
+import (
+	"net/netip"
+
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
+
+	"github.com/selvedge-pe/selvedge/internal/mpls"
+)
+
+// Metric is that of all our routes. It leaves the lower ones to connected
+// networks and to routes that an operator adds by hand.
+const Metric = 32
+
+// attributeNexthopID is RTA_NH_ID.
+const attributeNexthopID = 30
+
+// A Route is an IP route of ours. The zero value stands for none.
+type Route struct {
+	Table  uint32
+	Prefix netip.Prefix
+	// Nexthop is zero on a route that discards.
+	Nexthop uint32
+}
+
+func family(addr netip.Addr) byte {
+	if addr.Is4() {
+		return unix.AF_INET
+	}
+	return unix.AF_INET6
+}
+
+func routeHeader(message unix.RtMsg) []byte { return (&nl.RtMsg{RtMsg: message}).Serialize() }
+
+func (r Route) request(kind, flags int, header unix.RtMsg, more ...*nl.RtAttr) Request {
+	header.Family, header.Dst_len, header.Protocol = family(r.Prefix.Addr()), uint8(r.Prefix.Bits()), Protocol
+	return newRequest(kind, flags, routeHeader(header), append(more,
+		uint32Attribute(unix.RTA_TABLE, r.Table),
+		uint32Attribute(unix.RTA_PRIORITY, Metric),
+		nl.NewRtAttr(unix.RTA_DST, r.Prefix.Addr().AsSlice()))...)
+}
+
+// SetRoute creates or replaces a route.
+func SetRoute(r Route) Request {
+	const flags = unix.NLM_F_CREATE | unix.NLM_F_REPLACE
+	if r.Nexthop == 0 {
+		return r.request(unix.RTM_NEWROUTE, flags, unix.RtMsg{Type: unix.RTN_BLACKHOLE})
+	}
+	return r.request(unix.RTM_NEWROUTE, flags, unix.RtMsg{Type: unix.RTN_UNICAST}, uint32Attribute(attributeNexthopID, r.Nexthop))
+}
+
+// DeleteRoute removes our route to the prefix from the table.
+func DeleteRoute(r Route) Request {
+	return r.request(unix.RTM_DELROUTE, 0, unix.RtMsg{Scope: unix.RT_SCOPE_NOWHERE}).ignoring(unix.ESRCH)
+}
+
+// Routes lists our IPv4 routes in every table.
+func Routes() ([]Route, error) {
+	return dump(unix.RTM_GETROUTE, routeHeader(unix.RtMsg{Family: unix.AF_INET}), func(header []byte, a attributes) (Route, bool) {
+		message := nl.DeserializeRtMsg(header)
+		destination, ok := netip.AddrFromSlice(a[unix.RTA_DST])
+		if !ok {
+			destination = netip.IPv4Unspecified()
+		}
+		return Route{
+			Table:   a.uint32(unix.RTA_TABLE),
+			Prefix:  netip.PrefixFrom(destination, int(message.Dst_len)),
+			Nexthop: a.uint32(attributeNexthopID),
+		}, message.Protocol == Protocol && a.uint32(unix.RTA_PRIORITY) == Metric
+	})
+}
+
+// A LabelRoute replaces an incoming label with the labels of one of its paths.
+type LabelRoute struct {
+	Label mpls.Label
+	Paths []Path
+}
+
+func labelRequest(kind, flags int, label mpls.Label, more ...*nl.RtAttr) Request {
+	header := unix.RtMsg{Family: unix.AF_MPLS, Dst_len: 20, Table: unix.RT_TABLE_MAIN, Protocol: Protocol, Type: unix.RTN_UNICAST}
+	return newRequest(kind, flags, routeHeader(header), append(more, nl.NewRtAttr(unix.RTA_DST, encodeLabels(label)))...)
+}
+
+// SetLabelRoute creates or replaces a label's route.
+func SetLabelRoute(r LabelRoute) Request {
+	var hops []byte
+	for _, path := range r.Paths {
+		var body []byte
+		if path.Gateway.IsValid() {
+			via := append(nl.Uint16Attr(uint16(family(path.Gateway))), path.Gateway.AsSlice()...)
+			body = nl.NewRtAttr(unix.RTA_VIA, via).Serialize()
+		}
+		if path.Labels.Len() > 0 {
+			body = append(body, nl.NewRtAttr(unix.RTA_NEWDST, encodeLabels(path.Labels.Labels()...)).Serialize()...)
+		}
+		// struct rtnexthop: length, flags, weight, link.
+		hops = native.AppendUint16(hops, uint16(unix.SizeofRtNexthop+len(body)))
+		hops = native.AppendUint32(append(hops, 0, 0), uint32(path.Link))
+		hops = append(hops, body...)
+	}
+	return labelRequest(unix.RTM_NEWROUTE, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, r.Label, nl.NewRtAttr(unix.RTA_MULTIPATH, hops))
+}
+
+// DeleteLabelRoute removes a label's route.
+func DeleteLabelRoute(label mpls.Label) Request {
+	return labelRequest(unix.RTM_DELROUTE, 0, label)
+}
+
+// LabelRoutes lists our label routes.
+func LabelRoutes() ([]LabelRoute, error) {
+	return dump(unix.RTM_GETROUTE, routeHeader(unix.RtMsg{Family: unix.AF_MPLS}), func(header []byte, a attributes) (LabelRoute, bool) {
+		message, incoming := nl.DeserializeRtMsg(header), decodeLabels(a[unix.RTA_DST])
+		if message.Family != unix.AF_MPLS || message.Protocol != Protocol || len(incoming) != 1 {
+			return LabelRoute{}, false
+		}
+		route := LabelRoute{Label: incoming[0]}
+		hops, multipath := a[unix.RTA_MULTIPATH]
+		if !multipath {
+			route.Paths = []Path{labelPath(a.uint32(unix.RTA_OIF), a)}
+		}
+		for len(hops) >= unix.SizeofRtNexthop {
+			length := native.Uint16(hops)
+			route.Paths = append(route.Paths, labelPath(native.Uint32(hops[4:]), parseAttributes(hops[unix.SizeofRtNexthop:length])))
+			hops = hops[length:]
+		}
+		return route, true
+	})
+}
+
+func labelPath(link uint32, a attributes) Path {
+	path := Path{Link: int(link), Labels: mpls.NewStack(decodeLabels(a[unix.RTA_NEWDST])...)}
+	if via := a[unix.RTA_VIA]; len(via) > 2 {
+		path.Gateway, _ = netip.AddrFromSlice(via[2:])
+	}
+	return path
+}
