@@ -1,0 +1,219 @@
+package ospf
+
+import (
+	"cmp"
+	"maps"
+	"net/netip"
+	"slices"
+
+	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
+)
+
+type area struct {
+	in          *instance
+	id          wire.AreaID
+	stub        bool
+	defaultCost uint32
+	interfaces  []*iface // by name
+	db          *database
+	summaries   *prefixLSAs
+
+	links    []ownLink
+	networks map[wire.ID]wire.NetworkLSA // those that this router is DR of
+	asbrs    map[wire.ID]wire.SummaryLSA // those that it announces here
+}
+
+// An ownLink is a link of this router's router-LSA, with the way out by it.
+type ownLink struct {
+	kind     wire.LinkType
+	id, data wire.ID
+	cost     uint16
+	network  netip.Prefix // of a stub or transit link
+	hop      nsm.NextHop
+}
+
+func newArea(in *instance, id wire.AreaID, stub bool) *area {
+	a := &area{in: in, id: id, stub: stub}
+	a.db = newDatabase(in, a)
+	a.summaries = newPrefixLSAs(a.db, wire.LSSummary)
+	return a
+}
+
+func (a *area) configure(c AreaConfig) {
+	a.defaultCost = cmp.Or(c.DefaultCost, 1)
+	wanted := map[string]interfaceSettings{}
+	for name, config := range c.Interfaces {
+		wanted[name] = interfaceSettings{InterfaceConfig: config}
+	}
+	for remote, config := range c.ShamLinks {
+		wanted[shamName(remote)] = a.in.shamSettings(remote, config)
+	}
+	for _, i := range slices.Clone(a.interfaces) {
+		if s, kept := wanted[i.name]; !kept || s.Network != i.config.Network || s.Passive != i.config.Passive {
+			i.close()
+			a.interfaces = slices.DeleteFunc(a.interfaces, func(other *iface) bool { return other == i })
+		}
+	}
+	for n, name := range slices.Sorted(maps.Keys(wanted)) {
+		if n == len(a.interfaces) || a.interfaces[n].name != name {
+			a.interfaces = slices.Insert(a.interfaces, n, newInterface(a, name))
+		}
+		a.interfaces[n].configure(wanted[name])
+	}
+}
+
+// close leaves the area, as tidily as one round of packets allows.
+func (a *area) close() {
+	a.db.flushOwn()
+	for _, i := range a.interfaces {
+		i.close()
+	}
+	a.db.close()
+}
+
+func (a *area) options() wire.Options {
+	if a.stub {
+		return 0
+	}
+	return wire.OptionE
+}
+
+// scope returns the database for a type of LSA, or nil if the area has no place for it.
+func (a *area) scope(t wire.LSType) *database {
+	switch {
+	case t >= wire.LSRouter && t <= wire.LSASBR:
+		return a.db
+	case t == wire.LSExternal && !a.stub:
+		return a.in.external
+	}
+	return nil
+}
+
+func (a *area) active() bool {
+	return slices.ContainsFunc(a.interfaces, func(i *iface) bool { return i.state != interfaceDown })
+}
+
+// redescribe is called after whatever may change the router's own links.
+func (in *instance) redescribe() { in.describeTimer.Within(0) }
+
+// describe brings the router-LSAs and network-LSAs up to date.
+func (in *instance) describe() {
+	active := 0
+	for _, a := range in.areas {
+		if a.active() {
+			active++
+		}
+	}
+	// RFC 4577 §4.2.3: the VPN backbone makes every PE a border router.
+	if abr := in.pe || active > 1; abr != in.abr {
+		in.abr = abr
+		in.advertiseAll()
+		in.scheduleSPF()
+	}
+	for _, a := range in.areas {
+		a.describeRouter()
+		a.describeNetworks()
+	}
+}
+
+// describeRouter follows RFC 2328 §12.4.1.
+func (a *area) describeRouter() {
+	var links []ownLink
+	for _, i := range a.interfaces {
+		links = i.appendLinks(links)
+	}
+	if len(links) > wire.MaxRouterLinks {
+		a.in.log.Error("the router-LSA is full and leaves links out; split the area",
+			"area", a.id, "links", len(links), "limit", wire.MaxRouterLinks)
+		links = links[:wire.MaxRouterLinks]
+	}
+	if !slices.Equal(links, a.links) {
+		a.links = links
+		a.in.scheduleSPF()
+	}
+	var body wire.RouterLSA
+	if a.in.abr {
+		body.Flags |= wire.FlagABR
+	}
+	if a.in.asbr() && !a.stub {
+		body.Flags |= wire.FlagASBR
+	}
+	for _, l := range links {
+		body.Links = append(body.Links, wire.RouterLink{Type: l.kind, ID: l.id, Data: l.data, Cost: l.cost})
+	}
+	a.db.originate(wire.LSRouter, a.in.id, a.options(), body)
+}
+
+func (i *iface) appendLinks(links []ownLink) []ownLink {
+	if i.state == interfaceDown {
+		return links
+	}
+	own, direct := wire.IDOf(i.address.Addr()), nsm.NextHop{Interface: i.name}
+	networks := i.addresses
+	switch {
+	case i.state == interfacePointToPoint && i.fullNeighbors() > 0:
+		n := i.neighbors[0]
+		link := ownLink{kind: wire.LinkPointToPoint, id: n.id, data: own, cost: i.cost(), hop: direct}
+		link.hop.Gateway = n.address
+		if i.sham() {
+			// RFC 4577 §4.2.7.3: an unnumbered link.
+			link.data, link.hop = i.shamIndex, nsm.NextHop{Kind: nsm.Sham, Gateway: i.config.remote}
+		}
+		links = append(links, link)
+	case i.transit():
+		links = append(links, ownLink{kind: wire.LinkTransit, id: i.dr, data: own, cost: i.cost(), network: i.address.Masked(), hop: direct})
+		networks = networks[1:]
+	}
+	for _, address := range networks {
+		network := address.Masked()
+		if i.loopback {
+			network = hostRoute(address.Addr())
+		}
+		if !i.in.hidden[network] {
+			links = append(links, ownLink{
+				kind: wire.LinkStub, id: wire.IDOf(network.Addr()), data: wire.ID(wire.MaskOf(network)),
+				cost: i.cost(), network: network, hop: direct,
+			})
+		}
+	}
+	return links
+}
+
+// transit reports whether the router is fully adjacent to the DR, or as DR to anyone.
+func (i *iface) transit() bool {
+	return slices.ContainsFunc(i.neighbors, func(n *neighbor) bool {
+		return n.state == neighborFull && (i.state == interfaceDR || n.isDR())
+	})
+}
+
+// describeNetworks follows RFC 2328 §12.4.2.
+func (a *area) describeNetworks() {
+	networks := map[wire.ID]wire.NetworkLSA{}
+	for _, i := range a.interfaces {
+		if i.state != interfaceDR || !i.transit() {
+			continue
+		}
+		routers := []wire.ID{a.in.id}
+		for _, n := range i.neighbors {
+			if n.state == neighborFull {
+				routers = append(routers, n.id)
+			}
+		}
+		networks[i.dr] = wire.NetworkLSA{Mask: wire.MaskOf(i.address), Routers: routers}
+	}
+	replaceOwn(a, wire.LSNetwork, a.networks, networks)
+	a.networks = networks
+}
+
+// replaceOwn originates one set of LSAs of a type in place of another.
+func replaceOwn[Body wire.LSABody](a *area, t wire.LSType, old, wanted map[wire.ID]Body) {
+	for id := range old {
+		if _, kept := wanted[id]; !kept {
+			a.db.withdraw(t, id)
+		}
+	}
+	for id, body := range wanted {
+		a.db.originate(t, id, a.options(), body)
+	}
+}

@@ -1,0 +1,145 @@
+package ospf
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/selvedge-pe/selvedge/internal/loop"
+	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
+)
+
+// A database holds the LSAs of one flooding scope: an area, or the whole AS.
+type database struct {
+	in      *instance
+	area    *area // nil for the externals
+	lsas    map[wire.Key]*lsa
+	flushed map[wire.Key]*lsa // those at MaxAge, which wait to be purged
+	origins map[wire.Key]*origin
+}
+
+// An lsa is one instance of an LSA in a database.
+type lsa struct {
+	wire.LSA
+	born      time.Time // when its age was zero
+	installed time.Time
+	sent      time.Time   // last, in any update
+	returned  time.Time   // last, to a neighbour that sent an older one
+	expiry    *loop.Timer // nil if flushed or issued here
+	unacked   int32       // the retransmission lists that it is on
+	source    source
+	flushed   bool // it has reached MaxAge
+	replaced  bool // it is no longer in the database
+}
+
+// A source is the way that an LSA came into the database.
+type source uint8
+
+const (
+	issued source = iota
+	requested
+	flooded
+)
+
+func newDatabase(in *instance, a *area) *database {
+	return &database{in: in, area: a, lsas: map[wire.Key]*lsa{}, flushed: map[wire.Key]*lsa{}, origins: map[wire.Key]*origin{}}
+}
+
+func seconds(age wire.Age) time.Duration { return time.Duration(age) * time.Second }
+
+func (l *lsa) age() wire.Age {
+	return wire.Age(min(time.Since(l.born), seconds(wire.MaxAge)) / time.Second)
+}
+
+func (l *lsa) header() wire.LSAHeader {
+	h := l.Header()
+	h.Age = l.age()
+	return h
+}
+
+func (a *area) find(key wire.Key) *lsa {
+	if db := a.scope(key.Type); db != nil {
+		return db.lsas[key]
+	}
+	return nil
+}
+
+func (a *area) noPlaceFor(key wire.Key) error {
+	return fmt.Errorf("area %s has no place for the %s", a.id, key)
+}
+
+// install makes an instance the database's (RFC 2328 §13.2) and floods it. It
+// reports whether that sent it back out of the interface of from, which may be nil.
+func (db *database) install(bytes wire.LSA, age wire.Age, by source, from *neighbor) (floodedBack bool) {
+	now, key := time.Now(), bytes.Key()
+	l := &lsa{LSA: bytes, born: now.Add(-seconds(age)), installed: now, source: by, flushed: age == wire.MaxAge}
+	old := db.lsas[key]
+	if old != nil {
+		db.remove(old)
+	}
+	db.lsas[key] = l
+	switch {
+	case l.flushed:
+		db.flushed[key] = l
+		db.in.schedulePurge()
+	case by != issued:
+		l.expiry = db.in.loop.NewTimer(func() { db.flush(l) })
+		l.expiry.Reset(seconds(wire.MaxAge - age))
+	}
+	wasLive := old != nil && !old.flushed
+	changed := wasLive == l.flushed || wasLive && !old.SameContent(bytes)
+	// Of this router's own LSAs, the calculation reads only those of networks.
+	if changed && (key.Router != db.in.id || key.Type == wire.LSNetwork) {
+		db.in.scheduleSPF()
+	}
+	return db.flood(l, old, from)
+}
+
+func (db *database) remove(l *lsa) {
+	key := l.Key()
+	delete(db.lsas, key)
+	delete(db.flushed, key)
+	l.replaced = true
+	if l.expiry != nil {
+		l.expiry.Stop()
+	}
+}
+
+// flush floods an LSA at MaxAge (RFC 2328 §14).
+func (db *database) flush(l *lsa) {
+	if !l.flushed {
+		db.install(l.LSA, wire.MaxAge, issued, nil)
+	}
+}
+
+// purgeDelay lets one pass over the flushed LSAs serve many acknowledgments.
+const purgeDelay = 100 * time.Millisecond
+
+func (in *instance) schedulePurge() { in.purgeTimer.Within(purgeDelay) }
+
+// purge removes the flushed LSAs that no neighbour needs (RFC 2328 §14).
+func (in *instance) purge() {
+	if in.exchanging > 0 {
+		return
+	}
+	for _, db := range in.databases() {
+		for key, l := range db.flushed {
+			if l.unacked > 0 {
+				continue
+			}
+			db.remove(l)
+			if o := db.origins[key]; o != nil && o.content != nil {
+				o.review()
+			}
+		}
+	}
+}
+
+// close stops the timers of a database that is no longer wanted.
+func (db *database) close() {
+	for _, l := range db.lsas {
+		db.remove(l)
+	}
+	for _, o := range db.origins {
+		o.timer.Stop()
+	}
+}

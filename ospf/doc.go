@@ -1,0 +1,32 @@
+// Package ospf is OSPFv2 (RFC 2328), in the provider's core and between PE and
+// CE (RFC 4577, RFC 4576).
+//
+// Each instance is one event loop that owns its areas, interfaces, neighbours
+// and databases. It learns of links and of other protocols' routes from its
+// table on the bus, and offers its own routes to that table's RIB. Only hellos
+// leave from outside the loop, so that a long calculation cannot delay them.
+//
+// Work flows one way. Interfaces and neighbours decide the instance's own links
+// (area.go). Those and the databases decide its routes (spf.go, route.go). Its
+// routes and the RIB's decide its summaries and externals (advertise.go, pe.go).
+// Each step only states what an LSA should say; an origin (originate.go) makes
+// the database say it, and sees to back-off, refresh and sequence numbers.
+//
+// A sham link is a reduced interface: point-to-point, unnumbered, and up while
+// BGP has a route to its far end (sham.go).
+//
+// These depart from the RFCs on purpose:
+//
+//   - MinLSInterval is a back-off, and an LSA that follows another too closely
+//     is held for a moment, not dropped. Since other routers do drop such an
+//     LSA, its first retransmission is early.
+//   - A hello is sent whenever its content changes, and in answer to one that
+//     does not list this router.
+//   - Any packet meant for this router alone shows that its sender lives (RFC 4222).
+//   - The calculation starts from the links that are up now, not from the
+//     router-LSA that back-off may be holding.
+//   - An attached network is reached directly even if a detour costs less,
+//     because that is how the kernel forwards.
+//   - A sham link is not a demand circuit.
+//   - LSAs are immutable, so their checksums are not verified again as they age.
+package ospf

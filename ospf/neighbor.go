@@ -1,0 +1,162 @@
+package ospf
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/selvedge-pe/selvedge/internal/loop"
+	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
+)
+
+// A neighborState is one of RFC 2328 §10.1.
+type neighborState uint8
+
+const (
+	neighborDown neighborState = iota
+	neighborInit
+	neighborTwoWay
+	neighborExStart
+	neighborExchange
+	neighborLoading
+	neighborFull
+)
+
+func (s neighborState) String() string {
+	return [...]string{"Down", "Init", "2-Way", "ExStart", "Exchange", "Loading", "Full"}[s]
+}
+
+func (s neighborState) exchanging() bool { return s == neighborExchange || s == neighborLoading }
+
+type neighbor struct {
+	iface   *iface
+	id      wire.ID
+	address netip.Addr
+
+	state   neighborState
+	since   time.Time
+	changes uint64
+
+	priority     uint8
+	dr, bdr      wire.ID // as its hellos have them
+	mtu          uint16  // as its descriptions have it
+	authSequence uint32
+	ddSequence   uint32
+	adjacency
+
+	inactivityTimer, describeTimer, requestTimer, retransmitTimer, heldTimer *loop.Timer
+}
+
+// An adjacency is what is forgotten when the exchange starts again.
+type adjacency struct {
+	master   bool // this router is
+	lastSent wire.Description
+	lastSeen descriptionID
+	summary  []wire.Key // yet to be described
+
+	requests    map[wire.Key]wire.LSAHeader
+	outstanding map[wire.Key]struct{} // the requests in the latest packet
+	unacked     map[wire.Key]retransmission
+	held        map[wire.Key]wire.Aged // arrived too soon after the last instance
+}
+
+func newNeighbor(i *iface, id wire.ID, address netip.Addr) *neighbor {
+	n := &neighbor{iface: i, id: id, address: address, ddSequence: uint32(time.Now().UnixMilli())}
+	n.inactivityTimer = i.in.loop.NewTimer(func() { n.setState(neighborDown, "nothing was heard for the dead interval") })
+	n.describeTimer = i.in.loop.NewTimer(n.repeatDescription)
+	n.requestTimer = i.in.loop.NewTimer(n.sendRequest)
+	n.retransmitTimer = i.in.loop.NewTimer(n.retransmit)
+	n.heldTimer = i.in.loop.NewTimer(n.releaseHeld)
+	at, _ := slices.BinarySearchFunc(i.neighbors, id, func(n *neighbor, id wire.ID) int { return cmp.Compare(n.id, id) })
+	i.neighbors = slices.Insert(i.neighbors, at, n)
+	n.setState(neighborInit, "a hello arrived")
+	return n
+}
+
+// setState makes every change of state, with the actions of RFC 2328 §10.3.
+func (n *neighbor) setState(state neighborState, reason string) {
+	i, in, old := n.iface, n.iface.in, n.state
+	if state == old {
+		return
+	}
+	n.state, n.since = state, time.Now()
+	n.changes++
+	level := slog.LevelDebug
+	if old == neighborFull || state == neighborFull {
+		level = slog.LevelInfo
+		in.redescribe()
+	}
+	in.log.Log(context.Background(), level, "neighbor",
+		"interface", i.name, "neighbor", n.id.String(), "from", old.String(), "to", state.String(), "reason", reason)
+
+	if state.exchanging() {
+		in.exchanging++
+	}
+	if old.exchanging() {
+		in.exchanging--
+		in.schedulePurge()
+	}
+	if (old >= neighborTwoWay) != (state >= neighborTwoWay) {
+		i.neighborChange()
+	}
+	if state <= neighborExStart {
+		n.forgetAdjacency()
+	}
+	switch state {
+	case neighborDown:
+		n.inactivityTimer.Stop()
+		i.neighbors = slices.DeleteFunc(i.neighbors, func(other *neighbor) bool { return other == n })
+		i.announce(false)
+	case neighborExStart:
+		n.startExchange()
+	case neighborExchange:
+		n.listDatabase()
+	}
+}
+
+func (n *neighbor) forgetAdjacency() {
+	for key := range n.unacked {
+		n.acknowledged(key)
+	}
+	for _, t := range []*loop.Timer{n.describeTimer, n.requestTimer, n.retransmitTimer, n.heldTimer} {
+		t.Stop()
+	}
+	n.adjacency = adjacency{}
+}
+
+func (n *neighbor) heard() { n.inactivityTimer.Reset(n.iface.config.dead()) }
+
+func (n *neighbor) twoWayReceived() {
+	if n.state == neighborInit {
+		n.setState(neighborTwoWay, "it has heard this router")
+		n.reviewAdjacency()
+	}
+}
+
+// reviewAdjacency is the event AdjOK?, with the rule of RFC 2328 §10.4.
+func (n *neighbor) reviewAdjacency() {
+	switch wanted := !n.iface.broadcast() || n.iface.designated() || n.isDR() || n.isBDR(); {
+	case wanted && n.state == neighborTwoWay:
+		n.setState(neighborExStart, "an adjacency is wanted")
+	case !wanted && n.state > neighborTwoWay:
+		n.setState(neighborTwoWay, "neither router is DR or backup any longer")
+	}
+}
+
+func (n *neighbor) isDR() bool  { return wire.IDOf(n.address) == n.iface.dr }
+func (n *neighbor) isBDR() bool { return wire.IDOf(n.address) == n.iface.bdr }
+
+// destination is where packets for this neighbour alone go (RFC 2328 §8.1).
+func (n *neighbor) destination() netip.Addr {
+	if n.iface.broadcast() {
+		return n.address
+	}
+	return n.iface.allRouters()
+}
+
+func (n *neighbor) send(body wire.Body) { n.iface.port.send(body, n.destination()) }
+
+func (n *neighbor) retransmitInterval() time.Duration { return n.iface.config.RetransmitInterval.Std() }

@@ -1,0 +1,120 @@
+package ospf
+
+import (
+	"net/netip"
+
+	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
+)
+
+// prefixLSAs originates the summaries of one area, or the externals, and gives
+// each prefix a link-state ID of its own (RFC 2328 appendix E).
+type prefixLSAs struct {
+	db      *database
+	kind    wire.LSType
+	adverts map[netip.Prefix]*advert
+	holders map[wire.ID]*advert
+	// crowded adverts have no ID, as longer prefixes hold every address in them.
+	// Those cover it whole, so nothing is lost.
+	crowded map[*advert]bool
+}
+
+type advert struct {
+	prefix  netip.Prefix
+	options wire.Options
+	body    wire.LSABody
+	id      wire.ID
+}
+
+func newPrefixLSAs(db *database, kind wire.LSType) *prefixLSAs {
+	return &prefixLSAs{db, kind, map[netip.Prefix]*advert{}, map[wire.ID]*advert{}, map[*advert]bool{}}
+}
+
+func (p *prefixLSAs) set(prefix netip.Prefix, options wire.Options, body wire.LSABody) {
+	a, known := p.adverts[prefix]
+	if !known {
+		a = &advert{prefix: prefix}
+		p.adverts[prefix] = a
+	}
+	a.options, a.body = options, body
+	switch {
+	case !known:
+		p.place(a)
+	case !p.crowded[a]:
+		p.give(a.id, a)
+	}
+}
+
+func (p *prefixLSAs) unset(prefix netip.Prefix) {
+	a := p.adverts[prefix]
+	if a == nil {
+		return
+	}
+	delete(p.adverts, prefix)
+	if p.crowded[a] {
+		delete(p.crowded, a)
+		return
+	}
+	delete(p.holders, a.id)
+	p.db.withdraw(p.kind, a.id)
+	var heir *advert
+	for waiting := range p.crowded {
+		if waiting.prefix.Contains(a.id.Addr()) && (heir == nil || waiting.prefix.Bits() > heir.prefix.Bits()) {
+			heir = waiting
+		}
+	}
+	if heir != nil {
+		delete(p.crowded, heir)
+		p.give(a.id, heir)
+	}
+}
+
+func (p *prefixLSAs) give(id wire.ID, a *advert) {
+	a.id, p.holders[id] = id, a
+	p.db.originate(p.kind, id, a.options, a.body)
+}
+
+// place prefers the network address, which of two prefixes the shorter gets.
+// The other sets host bits, as many as it can.
+func (p *prefixLSAs) place(a *advert) {
+	network := wire.IDOf(a.prefix.Addr())
+	holder := p.holders[network]
+	if holder == nil {
+		p.give(network, a)
+		return
+	}
+	if holder.prefix.Bits() > a.prefix.Bits() {
+		if id, found := p.search(holder.prefix, vacant); found {
+			p.give(id, holder)
+			p.give(network, a)
+			return
+		}
+	}
+	id, found := p.search(a.prefix, vacant)
+	if !found {
+		id, found = p.search(a.prefix, func(holder *advert) bool { return holder.prefix.Bits() < a.prefix.Bits() })
+	}
+	if !found {
+		p.crowded[a] = true
+		return
+	}
+	evicted := p.holders[id]
+	p.give(id, a)
+	if evicted != nil {
+		p.place(evicted)
+	}
+}
+
+func vacant(holder *advert) bool { return holder == nil }
+
+// search returns the highest ID in a prefix whose holder suits.
+func (p *prefixLSAs) search(prefix netip.Prefix, suits func(holder *advert) bool) (wire.ID, bool) {
+	network := wire.IDOf(prefix.Addr())
+	for id := network | ^wire.ID(wire.MaskOf(prefix)); ; id-- {
+		if suits(p.holders[id]) {
+			return id, true
+		}
+		if id == network {
+			return 0, false
+		}
+	}
+}

@@ -1,0 +1,226 @@
+package ospf
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
+)
+
+func (in *instance) row() InstanceRow {
+	row := InstanceRow{
+		State: "up", PE: in.pe, ABR: in.abr, ASBR: in.asbr(), RouteTag: in.tag, Routes: len(in.routes), SPFRuns: in.spfRuns,
+	}
+	if in.pe {
+		row.DomainID = in.primaryDomain().String()
+	}
+	for _, a := range in.areas {
+		row.Areas = append(row.Areas, a.id.String())
+	}
+	for i := range in.interfaces() {
+		row.Neighbors += i.fullNeighbors()
+	}
+	for _, db := range in.databases() {
+		row.LSAs += len(db.lsas)
+	}
+	if !slices.ContainsFunc(in.areas, (*area).active) {
+		row.State, row.Reason = "down", "none of its interfaces is up"
+	}
+	return row
+}
+
+func (i *iface) allCounters() Counters {
+	c := i.counters
+	c.Sent, c.SendErrors, _ = i.port.status()
+	return c
+}
+
+// trouble says why an interface is down, or what has lately gone wrong on it.
+func (i *iface) trouble() string {
+	switch _, _, err := i.port.status(); {
+	case i.state == interfaceDown:
+		return i.downReason
+	case err != nil:
+		return "cannot send: " + err.Error()
+	case time.Since(i.lastDrop.at) < i.config.dead():
+		return i.lastDrop.reason
+	}
+	return ""
+}
+
+func optionalID(id wire.ID) string {
+	if id == 0 {
+		return ""
+	}
+	return id.String()
+}
+
+func (in *instance) interfaceRows() (rows []InterfaceRow) {
+	for i := range in.interfaces() {
+		if i.sham() {
+			continue
+		}
+		row := InterfaceRow{
+			VRF: in.key.VRF, Instance: in.key.Name, Interface: i.name, Area: i.area.id.String(), Network: i.config.Network,
+			State: i.state.String(), Cost: i.cost(), MTU: int(i.mtu()), DR: optionalID(i.dr), BDR: optionalID(i.bdr),
+			Auth: i.config.Authentication.kind().String(), Neighbors: len(i.neighbors), Counters: i.allCounters(), Reason: i.trouble(),
+		}
+		if i.address.IsValid() {
+			row.Address = i.address.String()
+		}
+		if i.state == interfaceWaiting {
+			row.Reason = cmp.Or(row.Reason, "listening for a designated router before the election")
+		}
+		rows = append(rows, row)
+	}
+	return rows
+}
+
+func (in *instance) shamLinkRows() (rows []ShamLinkRow) {
+	for i := range in.interfaces() {
+		if !i.sham() {
+			continue
+		}
+		row := ShamLinkRow{
+			VRF: in.key.VRF, Instance: in.key.Name, Area: i.area.id.String(), Local: in.ShamEndpoint.String(),
+			Remote: i.config.remote.String(), Cost: i.cost(), State: "down", Counters: i.allCounters(),
+			Reason: cmp.Or(i.trouble(), "no hello from the far PE; check that it has this sham link too"),
+		}
+		for _, n := range i.neighbors {
+			row.Neighbor, row.Reason = n.id.String(), n.reason()
+			if n.state == neighborFull {
+				row.State = "up"
+			}
+		}
+		rows = append(rows, row)
+	}
+	return rows
+}
+
+func (in *instance) neighborRows() (rows []NeighborRow) {
+	for i := range in.interfaces() {
+		for _, n := range i.neighbors {
+			rows = append(rows, NeighborRow{
+				VRF: in.key.VRF, Instance: in.key.Name, RouterID: n.id.String(), Address: n.address.String(),
+				Interface: i.name, Area: i.area.id.String(), State: n.state.String(), Role: n.role(), Priority: n.priority,
+				Since: int(time.Since(n.since).Seconds()), Changes: n.changes, DeadIn: int(n.inactivityTimer.Remaining().Seconds()),
+				Unacked: len(n.unacked), Requested: len(n.requests), Reason: n.reason(),
+			})
+		}
+	}
+	return rows
+}
+
+func (n *neighbor) role() string {
+	switch {
+	case !n.iface.broadcast():
+		return ""
+	case n.isDR():
+		return interfaceDR.String()
+	case n.isBDR():
+		return interfaceBackup.String()
+	}
+	return interfaceDROther.String()
+}
+
+// reason says why the neighbour is not Full.
+func (n *neighbor) reason() string {
+	switch i := n.iface; {
+	case n.state == neighborFull:
+		return ""
+	case n.state == neighborInit:
+		return "its hellos do not list this router"
+	case n.state == neighborTwoWay && i.state == interfaceWaiting:
+		return "waiting for the election"
+	case n.state == neighborTwoWay:
+		return "neither router is DR or backup, so no adjacency is needed"
+	case n.state == neighborLoading:
+		return fmt.Sprintf("waiting for %d LSAs", len(n.requests))
+	case n.mtu != 0 && !i.sham() && (n.mtu < i.mtu() || n.mtu > i.mtu() && !i.config.MTUIgnore):
+		return n.mtuMismatch().Error()
+	}
+	return "waiting for its database description"
+}
+
+func (in *instance) routeRows() []RouteRow {
+	rows := make([]RouteRow, 0, len(in.routes))
+	for _, prefix := range slices.SortedFunc(maps.Keys(in.routes), netip.Prefix.Compare) {
+		r := in.routes[prefix]
+		row := RouteRow{
+			VRF: in.key.VRF, Instance: in.key.Name, Prefix: prefix.String(), Type: r.kind.String(),
+			Cost: r.cost, Type2Cost: r.type2Cost, Tag: r.tag,
+		}
+		if r.internal() {
+			row.Area = r.area.String()
+		}
+		for _, hop := range r.hops {
+			row.NextHops = append(row.NextHops, hop.String())
+		}
+		rows = append(rows, row)
+	}
+	return rows
+}
+
+func (in *instance) lsaRows() (rows []LSARow) {
+	for _, db := range in.databases() {
+		for _, key := range slices.SortedFunc(maps.Keys(db.lsas), wire.Key.Compare) {
+			l := db.lsas[key]
+			h := l.header()
+			row := LSARow{
+				VRF: in.key.VRF, Instance: in.key.Name, Type: h.Type.String(), ID: h.ID.String(), Router: h.Router.String(),
+				Sequence: h.Sequence.String(), Age: int(h.Age), Checksum: fmt.Sprintf("0x%04x", h.Checksum), DN: h.Options&wire.OptionDN != 0,
+			}
+			if db.area != nil {
+				row.Area = db.area.id.String()
+			}
+			if l.flushed {
+				row.Reason = "it is being flushed"
+			} else if h.Router != in.id {
+				row.Reason = in.fromVPN(l.LSA)
+			}
+			row.describeBody(l.LSA)
+			rows = append(rows, row)
+		}
+	}
+	return rows
+}
+
+var linkTypeNames = map[wire.LinkType]string{
+	wire.LinkPointToPoint: "point-to-point", wire.LinkTransit: "transit", wire.LinkStub: "stub", wire.LinkVirtual: "virtual",
+}
+
+func (row *LSARow) describeBody(l wire.LSA) {
+	network := func(mask wire.Mask) {
+		if prefix, ok := mask.Prefix(l.Key().ID); ok {
+			row.Prefix = prefix.String()
+		} else {
+			row.Reason = fmt.Sprintf("its mask %s has holes", mask)
+		}
+	}
+	parsed, _ := l.Body()
+	switch body := parsed.(type) {
+	case wire.RouterLSA:
+		for _, link := range body.Links {
+			row.Links = append(row.Links, fmt.Sprintf("%s %s %s cost %d", cmp.Or(linkTypeNames[link.Type], "unknown"), link.ID, link.Data, link.Cost))
+		}
+	case wire.NetworkLSA:
+		network(body.Mask)
+		for _, router := range body.Routers {
+			row.Links = append(row.Links, router.String())
+		}
+	case wire.SummaryLSA:
+		if row.Metric = body.Metric; l.Key().Type == wire.LSSummary {
+			network(body.Mask)
+		}
+	case wire.ExternalLSA:
+		network(body.Mask)
+		row.Metric, row.MetricType, row.Tag, row.Forward = body.Metric, 1, body.Tag, optionalID(wire.IDOf(body.Forward))
+		if body.Type2 {
+			row.MetricType = 2
+		}
+	}
+}
