@@ -113,6 +113,15 @@ func (c Config) routeTag(as uint32) uint32 {
 	return automaticTag | as
 }
 
+func (c Config) allStub() bool {
+	for _, area := range c.Areas {
+		if area.Type != stubArea {
+			return false
+		}
+	}
+	return len(c.Areas) > 0
+}
+
 func (c LinkConfig) dead() time.Duration { return cmp.Or(c.DeadInterval, 4*c.HelloInterval).Std() }
 
 func (c BackoffConfig) spf() linkstate.Backoff {

@@ -134,6 +134,15 @@ func (in *instance) purge() {
 	}
 }
 
+// forgetForeign drops other routers' LSAs, when no area is left to keep them fresh.
+func (db *database) forgetForeign() {
+	for key, l := range db.lsas {
+		if key.Router != db.in.id {
+			db.remove(l)
+		}
+	}
+}
+
 // close stops the timers of a database that is no longer wanted.
 func (db *database) close() {
 	for _, l := range db.lsas {

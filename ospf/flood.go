@@ -92,7 +92,7 @@ func (n *neighbor) accept(db *database, received wire.Aged, wanted bool) {
 		i.ackLater(h)
 	}
 	if i.in.selfOriginated(h.Key) {
-		db.origin(h.Key).review()
+		db.origin(h.Key).outbid(h.Sequence)
 	}
 }
 

@@ -102,6 +102,9 @@ func (in *instance) configure(s settings) {
 		}
 		in.areas[n].configure(s.Areas[id])
 	}
+	if s.allStub() {
+		in.external.forgetForeign()
+	}
 	in.hidden, in.reoffer = in.hiddenPrefixes(), true
 	in.describe()
 	in.advertiseAll()

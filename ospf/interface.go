@@ -5,6 +5,7 @@ import (
 	"math"
 	"net/netip"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/selvedge-pe/selvedge/internal/loop"
@@ -59,6 +60,7 @@ type iface struct {
 	link
 	shamIndex wire.ID
 	port      *port
+	backlog   atomic.Int32 // packets read, and waiting for the loop
 
 	state      interfaceState
 	downReason string

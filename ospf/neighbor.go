@@ -36,9 +36,10 @@ type neighbor struct {
 	id      wire.ID
 	address netip.Addr
 
-	state   neighborState
-	since   time.Time
-	changes uint64
+	state     neighborState
+	since     time.Time
+	changes   uint64
+	reprieved bool // its dead interval has been extended
 
 	priority     uint8
 	dr, bdr      wire.ID // as its hellos have them
@@ -65,7 +66,7 @@ type adjacency struct {
 
 func newNeighbor(i *iface, id wire.ID, address netip.Addr) *neighbor {
 	n := &neighbor{iface: i, id: id, address: address, ddSequence: uint32(time.Now().UnixMilli())}
-	n.inactivityTimer = i.in.loop.NewTimer(func() { n.setState(neighborDown, "nothing was heard for the dead interval") })
+	n.inactivityTimer = i.in.loop.NewTimer(n.silent)
 	n.describeTimer = i.in.loop.NewTimer(n.repeatDescription)
 	n.requestTimer = i.in.loop.NewTimer(n.sendRequest)
 	n.retransmitTimer = i.in.loop.NewTimer(n.retransmit)
@@ -127,7 +128,24 @@ func (n *neighbor) forgetAdjacency() {
 	n.adjacency = adjacency{}
 }
 
-func (n *neighbor) heard() { n.inactivityTimer.Reset(n.iface.config.dead()) }
+func (n *neighbor) heard() {
+	n.reprieved = false
+	n.inactivityTimer.Reset(n.iface.config.dead())
+}
+
+// reprieve is the time that the loop gets to catch up on an interface's packets.
+const reprieve = time.Second
+
+// silent is the event InactivityTimer. If the loop was busy, the neighbour's
+// hello may be among the packets that wait for it.
+func (n *neighbor) silent() {
+	if n.iface.backlog.Load() > 0 && !n.reprieved {
+		n.reprieved = true
+		n.inactivityTimer.Reset(reprieve)
+		return
+	}
+	n.setState(neighborDown, "nothing was heard for the dead interval")
+}
 
 func (n *neighbor) twoWayReceived() {
 	if n.state == neighborInit {

@@ -67,6 +67,13 @@ func (in *instance) selfOriginated(key wire.Key) bool {
 	return key.Router == in.id || key.Type == wire.LSNetwork && in.hasAddress(key.ID.Addr())
 }
 
+// outbid answers an instance that came from the network. Its number is noted
+// now, since a flushed one may be purged before back-off lets the origin act.
+func (o *origin) outbid(s wire.Sequence) {
+	o.sequence = max(o.sequence, s)
+	o.review()
+}
+
 // review has the origin act as soon as back-off allows.
 func (o *origin) review() {
 	o.timer.Within(o.db.in.Backoff.lsa().Delay(o.streak, time.Since(o.last)))

@@ -18,7 +18,9 @@ func (i *iface) read(conn rawip.Conn) {
 		if errors.Is(err, os.ErrClosed) {
 			return
 		}
+		i.backlog.Add(1)
 		running := i.in.loop.Send(func() {
+			i.backlog.Add(-1)
 			switch {
 			case !i.port.uses(conn):
 			case err != nil:

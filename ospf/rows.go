@@ -66,7 +66,7 @@ type NeighborRow struct {
 	DeadIn    int    `json:"dead-seconds" doc:"Seconds until silence takes it down."`
 	Unacked   int    `json:"unacknowledged" doc:"LSAs that it has yet to acknowledge."`
 	Requested int    `json:"requested" doc:"LSAs that it has yet to send."`
-	Reason    string `json:"reason,omitempty" show:"REASON" doc:"Why it is not Full."`
+	Reason    string `json:"reason,omitempty" show:"REASON" doc:"Why it is not Full, or carries no routes."`
 }
 
 // A ShamLinkRow describes a sham link.

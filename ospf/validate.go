@@ -23,6 +23,9 @@ func (c Config) Validate(p config.Problems, inVRF bool, as uint32) {
 	if c.Redistribute.BGP != nil && !c.VRFLite {
 		p.At("redistribute", "bgp").Addf("this is for a vrf-lite instance, as a PE announces VPN routes by itself; remove it")
 	}
+	if c.Redistribute != (RedistributeConfig{}) && c.allStub() {
+		p.At("redistribute").Addf("every area is a stub area, which carries no externals; remove the key or add a normal area")
+	}
 	switch {
 	case !inVRF:
 		if c.VRFLite {

@@ -127,15 +127,19 @@ func (n *neighbor) role() string {
 	return interfaceDROther.String()
 }
 
-// reason says why the neighbour is not Full.
+// reason says why the neighbour is not Full, or is so in vain.
 func (n *neighbor) reason() string {
 	switch i := n.iface; {
+	case !i.broadcast() && n.dr != 0:
+		return "network type mismatch: local point-to-point, but it elects a designated router"
 	case n.state == neighborFull:
 		return ""
 	case n.state == neighborInit:
 		return "its hellos do not list this router"
 	case n.state == neighborTwoWay && i.state == interfaceWaiting:
 		return "waiting for the election"
+	case n.state == neighborTwoWay && i.dr == 0:
+		return "there is no designated router; give one router a priority above 0"
 	case n.state == neighborTwoWay:
 		return "neither router is DR or backup, so no adjacency is needed"
 	case n.state == neighborLoading:

@@ -1,0 +1,259 @@
+package ospf
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"net/netip"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/selvedge-pe/selvedge/internal/config"
+	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/ospf/internal/rawip"
+	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
+)
+
+const (
+	providerAS     = 65000
+	vrfIndex       = 2
+	firstPortIndex = 10
+
+	p2p = "network: point-to-point, "
+	// settle outlasts an election and every back-off.
+	settle = time.Minute
+)
+
+// A network is real modules on simulated links, under a simulated clock.
+type network struct {
+	t        *testing.T
+	seed     uint64
+	routers  []*router
+	segments []*segment
+	core     *segment // carries sham links
+	log      logBuffer
+	panics   int // that the test has caused
+}
+
+type logBuffer struct {
+	mu   sync.Mutex
+	text strings.Builder
+}
+
+func (b *logBuffer) Write(p []byte) (int, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.text.Write(p)
+}
+
+func (b *logBuffer) String() string {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.text.String()
+}
+
+// simulate also fails on a goroutine that outlives its module, and on a panic
+// that supervision would hide.
+func simulate(t *testing.T, body func(n *network)) {
+	t.Helper()
+	synctest.Test(t, func(t *testing.T) {
+		n := &network{t: t}
+		n.core = n.segment()
+		defer func() {
+			for _, r := range n.routers {
+				r.stop()
+			}
+			log := n.log.String()
+			if got := strings.Count(log, "msg=panic"); got != n.panics {
+				t.Errorf("%d panics, want %d", got, n.panics)
+			}
+			if t.Failed() {
+				t.Logf("the log ends:\n%s", log[max(0, len(log)-4000):])
+			}
+		}()
+		body(n)
+	})
+}
+
+// run applies what the test has configured, and lets time pass.
+func (n *network) run(d time.Duration) {
+	n.t.Helper()
+	for _, r := range n.routers {
+		r.apply()
+	}
+	time.Sleep(d)
+	synctest.Wait()
+}
+
+func (n *network) segment() *segment {
+	s := &segment{net: n, number: len(n.segments), random: rand.New(rand.NewPCG(n.seed, uint64(len(n.segments))))}
+	n.segments = append(n.segments, s)
+	return s
+}
+
+// link joins routers by the next segment, counted from 1.
+func (n *network) link(area int, keys string, routers ...*router) *segment {
+	s := n.segment()
+	for _, r := range routers {
+		s.join(r, area, keys)
+	}
+	return s
+}
+
+// A router has one instance. Router n has the ID and loopback 10.0.0.n.
+type router struct {
+	net    *network
+	number int
+	vrf    string
+	bus    *nsm.Bus
+	table  *nsm.Table
+	module *Module
+	stop   func()
+
+	keys     string         // of the instance, in YAML
+	areaKeys map[int]string // likewise
+	home     int            // the area of the loopback, which a VRF lacks
+	ends     []*end
+	others   map[InstanceKey]Config
+	applied  string
+}
+
+// router adds the next router, counted from 1.
+func (n *network) router() *router { return n.routerIn(nsm.Global) }
+
+func (n *network) routerIn(vrf string) *router {
+	r := &router{net: n, number: len(n.routers) + 1, vrf: vrf, bus: nsm.New(nsm.Platform{}), areaKeys: map[int]string{}}
+	r.table = r.bus.Table(vrf)
+	if vrf == nsm.Global {
+		r.setLoopback(r.loopback())
+	}
+	n.routers = append(n.routers, r)
+	r.start()
+	return r
+}
+
+func (r *router) String() string { return fmt.Sprint("router ", r.number) }
+
+func (r *router) id() wire.ID { return wire.ID(10<<24 | r.number) }
+
+func (r *router) loopback() string { return r.id().String() + "/32" }
+
+func (r *router) setLoopback(addresses ...string) {
+	lo := nsm.Interface{Name: "lo", Index: 1, Up: true, Loopback: true, MTU: 65536}
+	for _, address := range addresses {
+		lo.Addresses = append(lo.Addresses, netip.MustParsePrefix(address))
+	}
+	r.table.Interfaces.Set("lo", lo)
+}
+
+func (r *router) key() InstanceKey { return InstanceKey{r.vrf, "test"} }
+
+// start runs a new module, which remembers nothing of an earlier one.
+func (r *router) start() {
+	r.module = New(r.bus, slog.New(slog.NewTextHandler(&r.net.log, nil)).With("router", r.number))
+	r.module.open, r.applied = r.open, ""
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() {
+		if err := r.module.Run(ctx); err != nil {
+			r.net.t.Error(err)
+		}
+	})
+	r.stop = func() { cancel(); running.Wait() }
+}
+
+// crash stops the router without a word to its neighbours.
+func (r *router) crash() {
+	for _, e := range r.ends {
+		e.segment.filter(func(f frame) bool { return f.Router == r.id() })
+	}
+	r.stop()
+	for _, e := range r.ends {
+		e.segment.filter(nil)
+	}
+}
+
+func (r *router) open(b rawip.Binding) (rawip.Conn, error) {
+	if b.Index == vrfIndex {
+		return r.net.core.open(r, b), nil
+	}
+	return r.net.segments[b.Index-firstPortIndex].open(r, b), nil
+}
+
+func (r *router) yaml() string {
+	interfaces := map[int]string{}
+	if r.vrf == nsm.Global {
+		interfaces[r.home] = "lo: {}, "
+	}
+	for _, e := range r.ends {
+		interfaces[e.area] += fmt.Sprintf("%s: {%s}, ", e.device.Name, e.keys)
+	}
+	var areas string
+	for area := range 10 {
+		if list, used := interfaces[area]; used {
+			areas += fmt.Sprintf("%d: {interfaces: {%s}, %s}, ", area, list, r.areaKeys[area])
+		}
+	}
+	return fmt.Sprintf("{areas: {%s}, %s}", areas, r.keys)
+}
+
+func (r *router) apply() {
+	r.net.t.Helper()
+	text := r.yaml()
+	if text == r.applied {
+		return
+	}
+	r.applied = text
+	instances := map[InstanceKey]Config{r.key(): mustParse(r.net.t, text, r.vrf != nsm.Global)}
+	for key, c := range r.others {
+		instances[key] = c
+	}
+	r.module.Apply(r.id().Addr(), providerAS, instances)
+}
+
+func parse(text string, inVRF bool, as uint32) (Config, error) {
+	c, problems := config.Decode[Config]("test.yaml", []byte(text))
+	if problems.Err() == nil {
+		c.Validate(problems, inVRF, as)
+	}
+	return c, problems.Err()
+}
+
+func mustParse(t *testing.T, text string, inVRF bool) Config {
+	t.Helper()
+	c, err := parse(text, inVRF, providerAS)
+	if err != nil {
+		t.Fatalf("%s: %v", text, err)
+	}
+	return c
+}
+
+// onLoop runs f on the loop of the router's instance, without waiting for it.
+func (r *router) onLoop(f func()) {
+	runner := r.module.runners[r.key()]
+	runner.mu.Lock()
+	defer runner.mu.Unlock()
+	runner.current.loop.Post(f)
+}
+
+func (r *router) statics() nsm.Client { return r.table.RIB.Client(nsm.Source{Protocol: nsm.Static}) }
+
+func (r *router) addStatic(prefixes ...string) {
+	for _, prefix := range prefixes {
+		r.statics().Set(nsm.Route{
+			Prefix: netip.MustParsePrefix(prefix), Distance: nsm.DistanceStatic, NextHops: []nsm.NextHop{{Kind: nsm.Discard}},
+		})
+	}
+}
+
+func (r *router) deleteStatic(prefix string) { r.statics().Delete(netip.MustParsePrefix(prefix)) }
+
+func (r *router) addConnected(prefix, device string) {
+	r.table.RIB.Client(nsm.Source{Protocol: nsm.Connected}).Set(nsm.Route{
+		Prefix: netip.MustParsePrefix(prefix), NextHops: []nsm.NextHop{{Interface: device}},
+	})
+}

@@ -1,0 +1,174 @@
+package ospf
+
+import (
+	"fmt"
+	"net/netip"
+	"testing"
+	"time"
+
+	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/ospf/internal/rawip"
+	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
+)
+
+// Two sites in area 1, joined by a backdoor of cost 100 and by a sham link.
+type shamSites struct {
+	pe1, ce1, pe2, ce2 *router
+	circuit, backdoor  *segment
+	backbone           *backbone
+}
+
+func (n *network) shamSites() (s shamSites) {
+	s.pe1, s.ce1, s.circuit = n.site(1)
+	s.pe2, s.ce2, _ = n.site(1)
+	s.backdoor = n.link(1, p2p+"cost: 100", s.ce1, s.ce2)
+	s.backbone = n.backbone(s.pe1, s.pe2)
+	s.pe1.shamTo(s.pe2, "")
+	s.pe2.shamTo(s.pe1, "")
+	n.run(settle)
+	return s
+}
+
+func (r *router) shamTo(far *router, keys string) {
+	r.keys = fmt.Sprintf("sham-endpoint: %s, ", r.endpoint())
+	r.areaKeys[1] = fmt.Sprintf("sham-links: {%s: {%s}}", far.endpoint(), keys)
+}
+
+func (r *router) shamLink() ShamLinkRow { return rowsOf(r, r.module.ShamLinks)[0] }
+
+func TestShamLinkBeatsBackdoor(t *testing.T) {
+	simulate(t, func(n *network) {
+		s := n.shamSites()
+		far := s.ce2.loopback()
+		equal(n.t, "state", s.pe1.shamLink().State, "up")
+		s.ce1.wantRoute(far, "intra-area 21", via(s.circuit, s.pe1))
+		s.pe1.wantRoute(far, "intra-area 11", "sham link 172.31.0.3")
+		// RFC 4577 §4.2.7.4: the OSPF route is preferred, and the BGP route forwards.
+		r := s.pe1.selected(far)
+		equal(n.t, "selected", fmt.Sprint(r.Source.Protocol, r.ViaSham, r.NextHops), "ospf true [tunnel 10.0.0.3]")
+		// §4.2.7.3: unnumbered, between the endpoints, with hellos at 10 and 40 seconds.
+		equal(n.t, "links", fmt.Sprintf("%q", s.ce2.routerLSA(s.pe1).Links[2:]), `["point-to-point 10.0.0.3 0.0.0.1 cost 1"]`)
+		f := n.core.sent(s.pe1, wire.TypeHello)[0]
+		hello := f.Body.(wire.Hello)
+		equal(n.t, "hello", fmt.Sprint(f.to, hello.Mask, hello.HelloInterval, hello.DeadInterval), "172.31.0.3 0.0.0.0 10 40")
+		n.wantSynchronised(n.routers...)
+
+		s.pe1.keys += "sham-link-cost: 50"
+		n.run(settle)
+		s.ce1.wantRoute(far, "intra-area 70", via(s.circuit, s.pe1))
+		s.pe1.areaKeys[1] = "sham-links: {172.31.0.3: {cost: 200}}"
+		n.run(settle)
+		s.ce1.wantRoute(far, "intra-area 100", via(s.backdoor, s.ce2))
+	})
+}
+
+// RFC 4577 §4.2.7.1.
+func TestShamLinkFollowsItsBGPRoute(t *testing.T) {
+	simulate(t, func(n *network) {
+		s := n.shamSites()
+		s.backbone.setDown(true)
+		n.run(time.Second)
+		equal(n.t, "reason", s.pe1.shamLink().Reason, "there is no BGP route to 172.31.0.3/32")
+		s.ce1.wantRoute(s.ce2.loopback(), "intra-area 100", via(s.backdoor, s.ce2))
+
+		s.pe1.importRoute("172.31.0.0/16", nsm.Route{})
+		s.pe1.addStatic("172.31.0.3/32")
+		n.run(settle)
+		contains(n.t, "reason", s.pe1.shamLink().Reason, "is static, and only a BGP route will do")
+
+		s.pe1.deleteStatic("172.31.0.3/32")
+		s.backbone.setDown(false)
+		n.run(2 * time.Second)
+		s.ce1.wantRoute(s.ce2.loopback(), "intra-area 21", via(s.circuit, s.pe1))
+	})
+}
+
+// RFC 4577 §4.2.7.1. Not even a customer that announces an endpoint displaces its BGP route.
+func TestShamEndpointsStayOutOfOSPF(t *testing.T) {
+	simulate(t, func(n *network) {
+		s := n.shamSites()
+		s.pe1.keys += "redistribute: {connected: {}}"
+		n.run(settle)
+		s.ce1.wantNoRoute("172.31.0.1/32")
+		s.ce1.wantNoRoute("172.31.0.3/32")
+
+		s.ce1.setLoopback(s.ce1.loopback(), "172.31.0.3/32")
+		n.run(settle)
+		s.pe1.wantNoRoute("172.31.0.3/32")
+		equal(n.t, "the route to the far end", s.pe1.selected("172.31.0.3/32").Source.Protocol, nsm.BGP)
+		equal(n.t, "seconds in Full", s.pe1.neighbor(s.pe2).Since >= 179, true)
+	})
+}
+
+// RFC 4577 §4.2.7.3. The packet is a hello that would end the adjacency.
+func TestShamPacketMustComeThroughTheVPN(t *testing.T) {
+	simulate(t, func(n *network) {
+		s := n.shamSites()
+		hello := wire.Hello{HelloInterval: 10, DeadInterval: 40, Options: wire.OptionE}
+		genuine := rawip.Datagram{
+			Src: s.pe2.endpoint(), Dst: s.pe1.endpoint(), Index: vrfIndex,
+			Payload: wire.Packet{Router: s.pe2.id(), Area: 1, Body: hello}.Encode(wire.MD5Key{}),
+		}
+		otherSource, multicast, fromCustomer := genuine, genuine, genuine
+		otherSource.Src = netip.MustParseAddr("172.31.0.9")
+		multicast.Dst = wire.AllSPFRouters
+		fromCustomer.Index = s.circuit.at(s.pe1).device.Index
+		changes := s.pe1.neighbor(s.pe2).Changes
+		for _, d := range []rawip.Datagram{otherSource, multicast, fromCustomer} {
+			n.core.deliver(s.pe1, d)
+			s.circuit.deliver(s.pe1, d)
+		}
+		n.run(time.Second)
+		equal(n.t, "changes", s.pe1.neighbor(s.pe2).Changes, changes)
+		equal(n.t, "rejected", s.pe1.shamLink().Rejected, 2)
+
+		n.core.deliver(s.pe1, genuine)
+		n.run(time.Second)
+		equal(n.t, "the genuine one counts", s.pe1.neighbor(s.pe2).Changes > changes, true)
+	})
+}
+
+func TestRealHopDisplacesAnEqualShamLink(t *testing.T) {
+	simulate(t, func(n *network) {
+		s := n.shamSites()
+		s.pe1.shamTo(s.pe2, "cost: 100")
+		n.run(settle)
+		s.pe1.wantRoute(s.ce2.loopback(), "intra-area 110", via(s.circuit, s.ce1))
+	})
+}
+
+func TestShamLinkSaysWhyItIsDown(t *testing.T) {
+	simulate(t, func(n *network) {
+		s := n.shamSites()
+		s.pe1.shamTo(s.pe2, "authentication: {md5-keys: {1: key}}")
+		n.run(settle)
+		contains(n.t, "reason", s.pe1.shamLink().Reason, "authentication mismatch")
+		s.pe2.shamTo(s.pe1, "authentication: {md5-keys: {1: key}}")
+		n.run(settle)
+		equal(n.t, "state", s.pe1.shamLink().State, "up")
+
+		s.pe2.areaKeys[1] = ""
+		n.run(2 * settle)
+		contains(n.t, "reason", s.pe1.shamLink().Reason, "no hello from the far PE")
+		s.pe1.table.Interfaces.Set(customerVRF, nsm.Interface{Name: customerVRF, Reason: "the kernel lacks the vrf module"})
+		n.run(time.Second)
+		equal(n.t, "reason", s.pe1.shamLink().Reason, "VRF acme is down: the kernel lacks the vrf module")
+	})
+}
+
+// A far site's external is known by OSPF over the sham link, and so is not announced again.
+func TestExternalCrossesAShamLink(t *testing.T) {
+	simulate(t, func(n *network) {
+		s := n.shamSites()
+		s.ce2.keys = "redistribute: {static: {}}"
+		s.ce2.addStatic(farPrefix)
+		n.run(settle)
+		s.ce1.wantRoute(farPrefix, "external-2 20/21", via(s.circuit, s.pe1))
+		s.ce1.wantNoLSA(s.pe1, "external", farPrefix)
+		s.ce2.deleteStatic(farPrefix)
+		n.run(settle)
+		for _, r := range n.routers {
+			equal(n.t, fmt.Sprint(r, ": withdrawn"), r.selected(farPrefix).Source, nsm.Source{})
+		}
+	})
+}
