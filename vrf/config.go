@@ -1,0 +1,27 @@
+package vrf
+
+import (
+	"net/netip"
+)
+
+// Config is what a VRF and the global table have in common.
+type Config struct {
+	Interfaces   map[string]InterfaceConfig   `json:"interfaces,omitempty" doc:"Ports and VLAN sub-interfaces by their Linux names. A port need not exist yet."`
+	StaticRoutes map[netip.Prefix]StaticRoute `json:"static-routes,omitempty" doc:"Static routes by prefix."`
+}
+
+// InterfaceConfig describes a port or a VLAN sub-interface.
+type InterfaceConfig struct {
+	Addresses []netip.Prefix `json:"addresses,omitempty" doc:"IPv4 addresses with their prefix lengths. Protocols speak from the first."`
+	MTU       uint16         `json:"mtu,omitzero" minimum:"576" doc:"The largest packet, labels included. A core link needs 8 bytes more than the customers' packets. The default leaves the device's own."`
+	Parent    string         `json:"parent,omitzero" doc:"For a VLAN sub-interface, which the daemon creates: its port."`
+	VLAN      uint16         `json:"vlan,omitzero" minimum:"1" maximum:"4094" doc:"For a VLAN sub-interface: its 802.1Q tag."`
+}
+
+// A StaticRoute is used while one of its next hops is on a link that is up.
+type StaticRoute struct {
+	NextHops  []netip.Addr `json:"next-hops,omitempty" doc:"Routers on connected networks. Flows are shared among them."`
+	Interface string       `json:"interface,omitzero" doc:"The interface to send from. Without next-hops, the destinations are on that link."`
+	Discard   bool         `json:"discard,omitzero" doc:"Drop the packets, as for an aggregate."`
+	Distance  uint8        `json:"distance" default:"1" minimum:"1" doc:"The administrative distance. The lowest wins; OSPF has 110 and BGP 200."`
+}

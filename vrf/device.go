@@ -1,0 +1,89 @@
+package vrf
+
+import (
+	"net/netip"
+
+	"github.com/selvedge-pe/selvedge/internal/nsm"
+)
+
+const (
+	loopback = "lo"
+	// trunkVRF holds the ports that only carry customers' VLANs.
+	trunkVRF    = "selvedge-trunk"
+	ethernetMTU = 1500
+)
+
+// devices lists by name the links that the tables need.
+func devices(tables map[string]Config, hosts map[string][]netip.Addr) map[string]nsm.Device {
+	// A packet under explicit null comes in again by lo, with its VPN label.
+	all := map[string]nsm.Device{loopback: {Name: loopback, Role: nsm.Provider}}
+	for vrf, c := range tables {
+		role := nsm.Provider
+		if vrf != nsm.Global {
+			role = nsm.Circuit
+			all[vrf] = vrfDevice(vrf, hosts[vrf])
+		}
+		for name, i := range c.Interfaces {
+			all[name] = nsm.Device{Name: name, Role: role, VRF: vrf, Parent: i.Parent, VLAN: i.VLAN, MTU: int(i.MTU), Addresses: i.Addresses}
+		}
+	}
+	for name, port := range parents(all) {
+		all[name] = port
+		if port.Role == nsm.Trunk {
+			all[trunkVRF] = vrfDevice(trunkVRF, nil)
+		}
+	}
+	return all
+}
+
+func vrfDevice(name string, hosts []netip.Addr) nsm.Device {
+	device := nsm.Device{Name: name, Role: nsm.VRFDevice, VRF: name}
+	for _, host := range hosts {
+		device.Addresses = append(device.Addresses, netip.PrefixFrom(host, host.BitLen()))
+	}
+	return device
+}
+
+// parents describes the ports under sub-interfaces, declared or not.
+func parents(declared map[string]nsm.Device) map[string]nsm.Device {
+	ports := map[string]nsm.Device{}
+	for _, child := range declared {
+		if child.Parent == "" {
+			continue
+		}
+		port, isDeclared := declared[child.Parent]
+		if earlier, ok := ports[child.Parent]; ok {
+			port = earlier
+		}
+		port.Name = child.Parent
+		if !isDeclared && child.Role == nsm.Circuit {
+			port.Role, port.VRF = nsm.Trunk, trunkVRF
+		}
+		// Linux refuses a VLAN an MTU above its port's.
+		if child.MTU > ethernetMTU {
+			port.MTU = max(port.MTU, child.MTU)
+		}
+		ports[child.Parent] = port
+	}
+	return ports
+}
+
+// publish replaces the devices on the bus. A circuit never names a VRF that is
+// not there, in whatever state a reader finds the topic.
+func publish(topic *nsm.Topic[string, nsm.Device], wanted map[string]nsm.Device) {
+	for _, vrfs := range []bool{true, false} {
+		for name, device := range wanted {
+			if (device.Role == nsm.VRFDevice) == vrfs {
+				topic.Set(name, device)
+			}
+		}
+	}
+	present := topic.Snapshot()
+	for _, vrfs := range []bool{false, true} {
+		for name, device := range present {
+			if _, keep := wanted[name]; !keep && (device.Role == nsm.VRFDevice) == vrfs {
+				topic.Delete(name)
+			}
+		}
+	}
+}
