@@ -34,19 +34,11 @@ type NeighborRow struct {
 
 // Neighbors lists the configured sessions by address.
 func (m *Module) Neighbors(ctx context.Context) ([]NeighborRow, error) {
-	return view(ctx, m, (*engine).neighborRows, func(a, b NeighborRow) int { return a.Address.Compare(b.Address) })
-}
-
-// view sorts off the loop, which has better things to do.
-func view[Row any](ctx context.Context, m *Module, list func(*engine) []Row, compare func(a, b Row) int) ([]Row, error) {
 	e := m.engine.Load()
-	rows, err := loop.Ask(ctx, e.loop, func() []Row { return list(e) })
-	slices.SortFunc(rows, compare)
-	return rows, err
+	return loop.Rows(ctx, e.loop, e.neighborRows, func(a, b NeighborRow) int { return a.Address.Compare(b.Address) })
 }
 
-func (e *engine) neighborRows() []NeighborRow {
-	rows := []NeighborRow{}
+func (e *engine) neighborRows() (rows []NeighborRow) {
 	for address, wanted := range e.desired.Neighbors.Snapshot() {
 		n := e.neighbor(address)
 		row := NeighborRow{
@@ -106,7 +98,8 @@ type RouteRow struct {
 // Routes lists the VPN routes by VRF and prefix. A route has a row in the VRF
 // that exports it and in each one that imports it.
 func (m *Module) Routes(ctx context.Context) ([]RouteRow, error) {
-	return view(ctx, m, (*engine).routeRows, func(a, b RouteRow) int {
+	e := m.engine.Load()
+	return loop.Rows(ctx, e.loop, e.routeRows, func(a, b RouteRow) int {
 		if order := cmp.Or(cmp.Compare(a.VRF, b.VRF), a.Prefix.Compare(b.Prefix)); order != 0 {
 			return order
 		}
@@ -114,8 +107,7 @@ func (m *Module) Routes(ctx context.Context) ([]RouteRow, error) {
 	})
 }
 
-func (e *engine) routeRows() []RouteRow {
-	rows := []RouteRow{}
+func (e *engine) routeRows() (rows []RouteRow) {
 	var importers []*vrf
 	for p := range e.allPaths() {
 		if p.local != nil {
@@ -188,11 +180,11 @@ type VRFRow struct {
 
 // VRFs lists, by name, the VRFs that have a route distinguisher.
 func (m *Module) VRFs(ctx context.Context) ([]VRFRow, error) {
-	return view(ctx, m, (*engine).vrfRows, func(a, b VRFRow) int { return cmp.Compare(a.VRF, b.VRF) })
+	e := m.engine.Load()
+	return loop.Rows(ctx, e.loop, e.vrfRows, func(a, b VRFRow) int { return cmp.Compare(a.VRF, b.VRF) })
 }
 
-func (e *engine) vrfRows() []VRFRow {
-	rows := []VRFRow{}
+func (e *engine) vrfRows() (rows []VRFRow) {
 	for _, v := range e.vrfs {
 		row := VRFRow{
 			VRF: v.name, RD: *v.RD, Label: uint32(v.label), Exported: len(v.exports),

@@ -11,12 +11,11 @@ import (
 // Config is the ldp section of the configuration.
 type Config struct {
 	TransportAddress netip.Addr `json:"transport-address,omitzero" doc:"Local address of sessions and of targeted hellos. The default is the router ID."`
-	Control          string     `json:"control" default:"ordered" enum:"ordered,independent" doc:"With ordered, a label is advertised only once the next hop has given one, so a broken path is withdrawn end to end. With independent, it is advertised as soon as there is a route."`
 	ExplicitNull     bool       `json:"explicit-null" doc:"Advertise explicit null for this router's own prefixes, so that the last hop keeps a label, in place of implicit null."`
 
 	HelloHoldTime config.Duration `json:"hello-hold-time" default:"15s" minimum:"1s" maximum:"65534s" doc:"How long a link adjacency lasts without a hello. The lower of the two routers' values is used."`
 	HelloInterval config.Duration `json:"hello-interval,omitzero" minimum:"100ms" maximum:"65533s" doc:"Time between link hellos. The default is a third of the hold time."`
-	KeepaliveTime config.Duration `json:"keepalive-time" default:"180s" minimum:"1s" maximum:"65535s" doc:"How long a session lasts without a message. The lower of the two routers' values is used, and keepalives leave three times as often."`
+	KeepaliveTime config.Duration `json:"keepalive-time" default:"180s" minimum:"1s" maximum:"65535s" doc:"How long a session lasts without a message. The lower of the two routers' values is used, and keepalives leave three times as often. A change applies from the next session."`
 
 	RequirePassword bool `json:"require-password" doc:"Ignore hellos from routers that have no password under neighbors."`
 
@@ -45,10 +44,7 @@ type NeighborConfig struct {
 	KeepaliveTime config.Duration `json:"keepalive-time,omitzero" minimum:"1s" maximum:"65535s" doc:"Replaces ldp.keepalive-time for this neighbor."`
 }
 
-const (
-	independentControl = "independent"
-	maxPasswordLength  = 80 // Linux's TCP_MD5SIG_MAXKEYLEN
-)
+const maxPasswordLength = 80 // Linux's TCP_MD5SIG_MAXKEYLEN
 
 // Validate reports what the tags cannot express.
 func (c *Config) Validate(p config.Problems) {

@@ -9,6 +9,7 @@ package loop
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"time"
 )
@@ -127,4 +128,11 @@ func Ask[T any](ctx context.Context, l *Loop, view func() T) (T, error) {
 	case <-ctx.Done():
 		return none, ctx.Err()
 	}
+}
+
+// Rows asks for a table, and sorts it off the loop, which has better things to do.
+func Rows[Row any](ctx context.Context, l *Loop, list func() []Row, compare func(a, b Row) int) ([]Row, error) {
+	rows, err := Ask(ctx, l, list)
+	slices.SortFunc(rows, compare)
+	return rows, err
 }

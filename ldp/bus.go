@@ -1,0 +1,66 @@
+package ldp
+
+import (
+	"iter"
+	"net/netip"
+
+	"github.com/selvedge-pe/selvedge/internal/nsm"
+)
+
+func (e *engine) interfacesChanged(batch nsm.Batch[string, nsm.Interface]) {
+	for _, change := range batch.Changes {
+		if e.interfaces[change.Key] = change.Value; change.Deleted {
+			delete(e.interfaces, change.Key)
+		}
+		if c := e.channels[channelKey{link: change.Key}]; c != nil {
+			c.greet()
+		}
+	}
+
+	addresses, loopbacks := map[netip.Addr]bool{}, map[netip.Prefix]bool{}
+	for _, link := range e.interfaces {
+		for _, address := range link.Addresses {
+			if !link.Up {
+				continue
+			}
+			addresses[address.Addr()] = true
+			if link.Loopback {
+				loopbacks[netip.PrefixFrom(address.Addr(), address.Addr().BitLen())] = true
+			}
+		}
+	}
+	for s := range e.peers() {
+		s.sendAddresses(without(e.addresses, addresses), true)
+		s.sendAddresses(without(addresses, e.addresses), false)
+	}
+	e.addresses, e.loopbacks = addresses, loopbacks
+	for host := range loopbacks {
+		e.fec(host)
+	}
+	e.review.Within(0)
+}
+
+func without(all, left map[netip.Addr]bool) iter.Seq[netip.Addr] {
+	return func(yield func(netip.Addr) bool) {
+		for address := range all {
+			if !left[address] && !yield(address) {
+				return
+			}
+		}
+	}
+}
+
+func (e *engine) routesChanged(batch nsm.Batch[netip.Prefix, nsm.Route]) {
+	for _, change := range batch.Changes {
+		f, route := e.fec(change.Key), change.Value
+		f.hops, f.metric, f.connected = nil, route.Metric, route.Source.Protocol == nsm.Connected
+		if change.Key.Addr().Is4() && len(route.NextHops) > 0 && route.NextHops[0].Kind == nsm.Direct {
+			f.hops = route.NextHops
+		}
+		e.decide(f)
+		// Hellos usually come before the IGP has a route to their sender.
+		if n := e.neighbors[change.Key.Addr()]; n != nil && n.backoff == 0 && !change.Deleted {
+			n.hurry()
+		}
+	}
+}

@@ -1,0 +1,126 @@
+package ldp
+
+import (
+	"fmt"
+	"iter"
+	"net/netip"
+	"slices"
+
+	"github.com/selvedge-pe/selvedge/internal/mpls"
+	"github.com/selvedge-pe/selvedge/ldp/internal/wire"
+)
+
+// peers yields the operational sessions.
+func (e *engine) peers() iter.Seq[*session] {
+	return func(yield func(*session) bool) {
+		for _, n := range e.neighbors {
+			if n.operational() && !yield(n.session) {
+				return
+			}
+		}
+	}
+}
+
+func (s *session) sendAddresses(addresses iter.Seq[netip.Addr], withdraw bool) {
+	for list := range slices.Chunk(slices.SortedFunc(addresses, netip.Addr.Compare), wire.MaxAddresses) {
+		s.send(wire.Addresses{Withdraw: withdraw, List: list})
+	}
+}
+
+var errNotIPv4 = &wire.Fault{Status: wire.UnsupportedAddressFamily, Detail: "only IPv4 is supported"}
+
+// RFC 5036 §3.5.5.1, §3.5.6.1.
+func (s *session) learnAddresses(message wire.Addresses) *wire.Fault {
+	for _, address := range message.List {
+		switch {
+		case !address.Is4():
+			return errNotIPv4
+		case message.Withdraw:
+			delete(s.addresses, address)
+		default:
+			s.addresses[address] = true
+		}
+	}
+	s.e.review.Within(0)
+	return nil
+}
+
+func labelMessage(kind wire.MessageType, prefix netip.Prefix, label mpls.Label) wire.LabelMessage {
+	return wire.LabelMessage{Kind: kind, FECs: []wire.FEC{wire.Prefix{Prefix: prefix}}, Label: wire.Some(label)}
+}
+
+// advertise sends our label for a FEC, which answers a request for it (§3.5.8.1).
+func (s *session) advertise(f *fec) {
+	mapping := labelMessage(wire.TypeLabelMapping, f.prefix, f.advertised.Value)
+	if id, requested := s.requests[f.prefix]; requested {
+		mapping.RequestID = wire.Some(id)
+		delete(s.requests, f.prefix)
+	}
+	s.send(mapping)
+}
+
+func (s *session) labelMessage(id uint32, message wire.LabelMessage) *wire.Fault {
+	if slices.ContainsFunc(message.FECs, func(element wire.FEC) bool {
+		prefix, ok := element.(wire.Prefix)
+		return ok && !prefix.Addr().Is4()
+	}) {
+		return errNotIPv4 // §3.4.1.1
+	}
+	for _, element := range message.FECs {
+		switch element := element.(type) {
+		case wire.Prefix:
+			s.prefixMessage(id, element.Prefix, message)
+		case wire.Wildcard:
+			for prefix := range s.labels {
+				s.prefixMessage(id, prefix, message)
+			}
+		default:
+			if message.Kind == wire.TypeLabelRequest {
+				return &wire.Fault{Status: wire.UnknownFEC, Detail: fmt.Sprintf("a request for %v", element)}
+			}
+		}
+	}
+	if message.Kind == wire.TypeLabelWithdraw { // §3.5.10.1
+		s.send(wire.LabelMessage{Kind: wire.TypeLabelRelease, FECs: message.FECs, Label: message.Label})
+	}
+	return nil
+}
+
+func (s *session) prefixMessage(id uint32, prefix netip.Prefix, message wire.LabelMessage) {
+	f := s.e.fecs[prefix]
+	old, held := s.labels[prefix]
+	switch message.Kind {
+	case wire.TypeLabelMapping:
+		if held && old != message.Label.Value { // §A.1.2, LMp.10a
+			s.send(labelMessage(wire.TypeLabelRelease, prefix, old))
+		}
+		s.labels[prefix] = message.Label.Value
+	case wire.TypeLabelWithdraw:
+		if message.Label.Matches(old) {
+			delete(s.labels, prefix)
+		}
+	case wire.TypeLabelRequest: // §3.5.8.1
+		s.requests[prefix] = id
+		if f == nil {
+			s.denyRequest(prefix)
+		} else if f.advertised.Present {
+			s.advertise(f)
+		}
+	case wire.TypeLabelAbort: // §3.5.9.1
+		if request, pending := s.requests[prefix]; pending && request == message.RequestID.Value {
+			delete(s.requests, prefix)
+			s.send(wire.Notification{Status: wire.LabelRequestAborted, AboutID: id, AboutType: message.Kind, RequestID: message.RequestID})
+		}
+	}
+	if f != nil {
+		s.e.decide(f)
+	}
+}
+
+// denyRequest answers the request for a prefix without a route, if there is one.
+func (s *session) denyRequest(prefix netip.Prefix) {
+	if id, requested := s.requests[prefix]; requested {
+		delete(s.requests, prefix)
+		s.send(wire.Notification{Status: wire.NoRoute, AboutID: id, AboutType: wire.TypeLabelRequest})
+	}
+}

@@ -1,0 +1,131 @@
+package ldp
+
+import (
+	"context"
+	"log/slog"
+	"net/netip"
+	"reflect"
+	"sync"
+	"time"
+
+	"github.com/selvedge-pe/selvedge/internal/loop"
+	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/ldp/internal/transport"
+)
+
+// An engine owns the module's state, which only its loop touches.
+type engine struct {
+	bus     *nsm.Bus
+	log     *slog.Logger
+	network transport.Network
+	loop    *loop.Loop
+	intents *nsm.Topic[struct{}, intent]
+	workers sync.WaitGroup // the goroutines that wait on sockets
+
+	intent
+	// sequence tells neighbors that the configuration has changed (§3.5.2.1).
+	sequence uint32
+	unwatch  []func()
+
+	interfaces map[string]nsm.Interface
+	addresses  map[netip.Addr]bool // ours, as advertised
+	// loopbacks has a /32 for each loopback address, whatever its mask: that is
+	// what the IGP announces.
+	loopbacks map[netip.Prefix]bool
+
+	channels  map[channelKey]*channel
+	targeted  port // shared by the targeted channels
+	door      door
+	neighbors map[netip.Addr]*neighbor // by LSR ID
+
+	fecs map[netip.Prefix]*fec
+	// review decides every FEC again, once for a burst of changes in the peers.
+	review *loop.Timer
+}
+
+func (m *Module) newEngine() *engine {
+	e := &engine{
+		bus: m.bus, log: m.log, network: m.network, loop: loop.New(), intents: &m.intent,
+		sequence: uint32(time.Now().Unix()), // so that a restart counts as a change
+	}
+	e.review = e.loop.NewTimer(e.decideAll)
+	e.door.retry = e.loop.NewTimer(e.openSockets)
+	return e
+}
+
+func (e *engine) run(ctx context.Context) {
+	defer e.workers.Wait()
+	defer e.stop("LDP is stopping")
+	defer e.intents.Watch(e.loop, func(batch nsm.Batch[struct{}, intent]) {
+		for _, change := range batch.Changes {
+			e.configure(change.Value)
+		}
+	})()
+	e.loop.Run(ctx)
+}
+
+func (e *engine) configure(next intent) {
+	if reflect.DeepEqual(next, e.intent) {
+		return
+	}
+	if next.identity != e.identity {
+		for _, f := range e.fecs {
+			e.releaseLabel(f)
+		}
+		e.stop("LDP was turned off, or its router ID or transport address changed")
+		if next.config == nil {
+			return
+		}
+		e.start()
+	}
+	e.intent = next
+	e.sequence++
+	e.openSockets()
+	e.configureChannels()
+	e.configureNeighbors()
+	e.review.Within(0)
+}
+
+func (e *engine) start() {
+	e.interfaces, e.addresses, e.loopbacks = map[string]nsm.Interface{}, nil, nil
+	e.channels, e.neighbors, e.fecs = map[channelKey]*channel{}, map[netip.Addr]*neighbor{}, map[netip.Prefix]*fec{}
+	global := e.bus.Table(nsm.Global)
+	e.unwatch = []func(){
+		global.Interfaces.Watch(e.loop, e.interfacesChanged),
+		global.RIB.Selected.Watch(e.loop, e.routesChanged),
+	}
+}
+
+// stop also runs after a panic, and so trusts as little of the state as it can.
+func (e *engine) stop(reason string) {
+	for _, unwatch := range e.unwatch {
+		unwatch()
+	}
+	for _, n := range e.neighbors {
+		n.end(reason)
+	}
+	for _, c := range e.channels {
+		c.end()
+	}
+	e.targeted.close()
+	e.door.close()
+	for _, f := range e.fecs {
+		e.publish(f, nil)
+	}
+	e.review.Stop()
+	e.intent, e.unwatch, e.channels, e.neighbors, e.fecs = intent{}, nil, nil, nil, nil
+}
+
+// openSockets opens what is not tied to a link, and keeps trying what fails.
+func (e *engine) openSockets() {
+	e.openDoor()
+	if targeted := e.config.Targeted; !targeted.Accept && len(targeted.Peers) == 0 {
+		e.targeted.close()
+	} else if e.targeted.socket == nil {
+		socket, err := e.network.TargetedHellos(e.address)
+		e.hear(&e.targeted, socket, err, e.targetedHello)
+	}
+	if e.door.fault != "" || e.targeted.fault != "" {
+		e.door.retry.Reset(retryDelay)
+	}
+}

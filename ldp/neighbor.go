@@ -1,0 +1,244 @@
+package ldp
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"syscall"
+	"time"
+
+	"github.com/selvedge-pe/selvedge/internal/loop"
+	"github.com/selvedge-pe/selvedge/ldp/internal/transport"
+	"github.com/selvedge-pe/selvedge/ldp/internal/wire"
+)
+
+const (
+	connectTimeout = 10 * time.Second
+	retryDelay     = 3 * time.Second
+	// RFC 5036 §2.5.3: the back-off after a rejected initialization.
+	firstBackoff = 15 * time.Second
+	maxBackoff   = 2 * time.Minute
+)
+
+// A neighbor is a router that hellos are heard from. It lasts as long as its
+// adjacencies, and makes one session after another.
+type neighbor struct {
+	e           *engine
+	id          netip.Addr
+	address     netip.Addr // its transport address
+	adjacencies map[*adjacency]bool
+	sequence    wire.Optional[uint32]
+	key         string // for TCP MD5
+
+	session    *session // nil between sessions
+	cancelDial context.CancelFunc
+	retry      *loop.Timer
+	backoff    time.Duration
+
+	// trouble is why the last session, or the last attempt at one, failed.
+	trouble          string
+	drops, malformed uint64
+}
+
+func (e *engine) neighbor(id, address netip.Addr) *neighbor {
+	n := e.neighbors[id]
+	if n != nil {
+		return n
+	}
+	n = &neighbor{e: e, id: id, address: address, adjacencies: map[*adjacency]bool{}}
+	n.retry = e.loop.NewTimer(n.connect)
+	e.neighbors[id] = n
+	n.demandKey(string(e.config.Neighbors[id].Password))
+	if arrival, ok := e.door.call(address); ok && !n.accept(arrival) {
+		_ = arrival.Close() // Nothing was written to it.
+	}
+	n.hurry()
+	return n
+}
+
+func (e *engine) neighborAt(address netip.Addr) *neighbor {
+	if n := e.neighbors[address]; n != nil && n.address == address {
+		return n // as is usual
+	}
+	for _, n := range e.neighbors {
+		if n.address == address {
+			return n
+		}
+	}
+	return nil
+}
+
+func (e *engine) configureNeighbors() {
+	for _, n := range e.neighbors {
+		if e.lacksPassword(n.id) {
+			for a := range n.adjacencies {
+				a.drop(wire.Shutdown, "it has no password, and require-password is set")
+				a.channel.endIfUnused()
+			}
+			continue
+		}
+		if key := string(e.config.Neighbors[n.id].Password); key != n.key {
+			n.abort(wire.Shutdown, "its password changed")
+			n.demandKey(key)
+		}
+		n.hurry()
+	}
+}
+
+// RFC 5036 §2.5.2: the higher transport address connects.
+func (n *neighbor) active() bool { return n.address.Less(n.e.address) }
+
+// demandKey may fail, and then accept refuses the unsigned connections.
+func (n *neighbor) demandKey(key string) {
+	n.key = key
+	if listener := n.e.door.listener; listener != nil {
+		if err := listener.SetKey(n.address, key); err != nil {
+			n.note(err.Error())
+		}
+	}
+}
+
+// noteSequence reports whether the neighbor's configuration has changed, which
+// ends a back-off (§3.5.2.1).
+func (n *neighbor) noteSequence(sequence wire.Optional[uint32]) bool {
+	changed := n.sequence.Present && sequence.Present && n.sequence != sequence
+	if sequence.Present {
+		n.sequence = sequence
+	}
+	if changed {
+		n.hurry()
+	}
+	return changed
+}
+
+// hurry makes the next attempt to connect at once, if it is ours to make.
+func (n *neighbor) hurry() {
+	n.backoff = 0
+	if n.active() && n.session == nil && n.cancelDial == nil {
+		n.retry.Reset(0)
+	}
+}
+
+func (n *neighbor) connect() {
+	// The neighbor accepts only those whose hello it has heard.
+	for a := range n.adjacencies {
+		a.channel.greet()
+	}
+	if len(n.adjacencies) == 0 {
+		return // The greeting found the last link gone.
+	}
+	var attempt context.Context
+	attempt, n.cancelDial = context.WithCancel(context.Background())
+	e, local, key := n.e, n.e.address, n.key
+	e.workers.Go(func() {
+		ctx, cancel := context.WithTimeout(attempt, connectTimeout)
+		defer cancel()
+		stream, err := e.network.Dial(ctx, local, n.address, key)
+		finish := func() bool { return attempt.Err() == nil && n.dialled(stream, err) }
+		if err != nil {
+			e.loop.Send(func() { finish() })
+		} else {
+			e.handOver(stream, finish)
+		}
+	})
+}
+
+func (n *neighbor) dialled(stream transport.Stream, err error) (taken bool) {
+	n.stopDialling()
+	if err != nil {
+		n.note(fmt.Sprintf("cannot connect to %s: %s", n.address, n.explain(err)))
+		n.retry.Reset(retryDelay)
+		return false
+	}
+	n.startSession(stream)
+	return true
+}
+
+func (n *neighbor) explain(err error) string {
+	errno, _ := errors.AsType[syscall.Errno](err)
+	switch {
+	case errno == syscall.ENETUNREACH:
+		return "there is no route to it"
+	case errno == syscall.EADDRNOTAVAIL:
+		return fmt.Sprintf("no interface has the transport address %s", n.e.address)
+	case errno == syscall.ECONNREFUSED:
+		return "it refuses the connection"
+	case errors.Is(err, context.DeadlineExceeded):
+		return fmt.Sprintf("no answer; check that it has a route to %s, and that the passwords match", n.e.address)
+	}
+	return err.Error()
+}
+
+func (n *neighbor) stopDialling() {
+	if n.cancelDial != nil {
+		n.cancelDial()
+		n.cancelDial = nil
+	}
+}
+
+func (n *neighbor) accept(arrival transport.Arrival) (taken bool) {
+	switch {
+	case n.active():
+		return false
+	case arrival.Key != n.key:
+		n.note("it connected without the password")
+		return false
+	case n.operational():
+		// If the neighbor has restarted, its kernel now resets the old connection.
+		n.session.send(wire.KeepAlive{})
+		return false
+	}
+	n.abort(wire.Shutdown, "it connected again")
+	n.startSession(arrival.Stream)
+	return true
+}
+
+func (n *neighbor) operational() bool { return n.session != nil && n.session.state == operational }
+
+// sessionEnded schedules the next one.
+func (n *neighbor) sessionEnded(reason string, rejected bool) {
+	n.session = nil
+	n.note(reason)
+	switch {
+	case !n.active():
+	case rejected:
+		n.backoff = min(max(2*n.backoff, firstBackoff), maxBackoff)
+		n.retry.Reset(n.backoff)
+	default:
+		n.retry.Reset(retryDelay)
+	}
+}
+
+func (n *neighbor) note(trouble string) {
+	if trouble != n.trouble {
+		n.e.log.Warn("session down", "neighbor", n.id, "reason", trouble)
+	}
+	n.trouble = trouble
+}
+
+// abort ends the session, or the attempt at one.
+func (n *neighbor) abort(status wire.Status, reason string) {
+	n.stopDialling()
+	if n.session != nil {
+		n.session.fail(wire.Notification{Status: status}, reason)
+	}
+}
+
+func (n *neighbor) remove(status wire.Status, reason string) {
+	n.abort(status, reason)
+	n.retry.Stop()
+	n.demandKey("")
+	delete(n.e.neighbors, n.id)
+}
+
+// end is for when the engine stops: it says goodbye, and decides nothing more.
+func (n *neighbor) end(reason string) {
+	n.stopDialling()
+	n.retry.Stop()
+	if n.session != nil {
+		n.note(reason)
+		n.session.send(wire.Notification{Status: wire.Shutdown, Fatal: true})
+		n.session.hangUp()
+	}
+}

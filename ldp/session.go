@@ -1,0 +1,270 @@
+package ldp
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"net/netip"
+	"time"
+
+	"github.com/selvedge-pe/selvedge/internal/loop"
+	"github.com/selvedge-pe/selvedge/internal/mpls"
+	"github.com/selvedge-pe/selvedge/ldp/internal/transport"
+	"github.com/selvedge-pe/selvedge/ldp/internal/wire"
+)
+
+// initializationTime is how long a connection may take to become operational.
+const initializationTime = 15 * time.Second
+
+// A state is one of RFC 5036 §2.5.4.
+type state uint8
+
+const (
+	nonExistent state = iota
+	initialized
+	openSent
+	openRec
+	operational
+)
+
+func (s state) String() string {
+	return [...]string{"NonExistent", "Initialized", "OpenSent", "OpenRec", "Operational"}[s]
+}
+
+// A session is one connection to a neighbor, and all that was learned on it.
+type session struct {
+	*neighbor
+	state  state
+	since  time.Time
+	outlet *outlet
+	packer wire.Packer
+
+	keepalive time.Duration // as agreed
+	maxPDU    int
+	// silence ends the session, pulse sends a KeepAlive, and flush sends what
+	// one turn of the loop has packed.
+	silence, pulse, flush *loop.Timer
+
+	addresses map[netip.Addr]bool
+	labels    map[netip.Prefix]mpls.Label
+	// requests has the message ID of each Label Request that is yet to be answered.
+	requests map[netip.Prefix]uint32
+	// advice is the peer's last advisory notification.
+	advice string
+}
+
+func (n *neighbor) startSession(stream transport.Stream) {
+	e := n.e
+	s := &session{
+		neighbor: n, state: initialized, outlet: e.newOutlet(stream), packer: wire.Packer{Sender: e.id},
+		keepalive: e.config.keepaliveTime(n.id), maxPDU: wire.DefaultMaxPDU,
+		addresses: map[netip.Addr]bool{}, labels: map[netip.Prefix]mpls.Label{}, requests: map[netip.Prefix]uint32{},
+	}
+	s.silence = e.loop.NewTimer(s.timeOut)
+	s.pulse = e.loop.NewTimer(s.beat)
+	s.flush = e.loop.NewTimer(func() {
+		if !s.outlet.write(s.packer.Take()) {
+			s.close("the neighbor has stopped reading", false)
+		}
+	})
+	s.silence.Reset(initializationTime)
+	n.session = s
+	e.workers.Go(func() { s.read(bufio.NewReader(stream)) })
+	if n.active() {
+		s.propose()
+		s.state = openSent
+	}
+}
+
+// read runs beside the loop, until the outlet closes the stream.
+func (s *session) read(stream io.Reader) {
+	for {
+		pdu, err := wire.ReadPDU(stream)
+		s.e.loop.Send(func() {
+			switch fault, malformed := errors.AsType[*wire.Fault](err); {
+			case s.state == nonExistent:
+			case malformed:
+				s.refuse(wire.Envelope{}, fault)
+			case errors.Is(err, io.EOF):
+				s.close("the neighbor closed the connection", false)
+			case err != nil:
+				s.close(fmt.Sprintf("the connection failed: %v", err), false)
+			default:
+				s.receive(pdu)
+			}
+		})
+		if err != nil {
+			return
+		}
+	}
+}
+
+func (s *session) send(message wire.Message) {
+	s.packer.Add(message)
+	s.flush.Within(0)
+}
+
+func (s *session) beat() {
+	s.send(wire.KeepAlive{})
+	s.pulse.Reset(s.keepalive / 3)
+}
+
+func (s *session) timeOut() {
+	reason := fmt.Sprintf("no message for %s", s.keepalive)
+	if s.state != operational {
+		reason = fmt.Sprintf("the neighbor did not finish initialization in %s", initializationTime)
+	}
+	s.fail(wire.Notification{Status: wire.KeepAliveTimerExpired}, reason)
+}
+
+func (s *session) propose() {
+	s.send(wire.Initialization{Version: wire.Version, KeepAliveTime: uint16(s.keepalive / time.Second), Receiver: wire.ID{LSR: s.id}})
+}
+
+func (s *session) receive(raw []byte) {
+	pdu, fault := wire.Decode(raw, s.maxPDU)
+	if fault == nil && pdu.Sender != (wire.ID{LSR: s.id}) {
+		fault = &wire.Fault{Status: wire.BadLDPIdentifier, Detail: fmt.Sprintf("a PDU from %s in the session with %s", pdu.Sender, s.id)}
+		if s.state == initialized {
+			fault.Status = wire.RejectedNoHello
+		}
+	}
+	if fault != nil {
+		s.refuse(wire.Envelope{}, fault)
+		return
+	}
+	for _, message := range pdu.Messages {
+		if fault := s.handle(message); fault != nil {
+			s.refuse(message, fault)
+		}
+		if s.state == nonExistent {
+			return
+		}
+	}
+	if s.state == operational {
+		s.silence.Reset(s.keepalive)
+	}
+}
+
+// handle is the state machine of RFC 5036 §2.5.4.
+func (s *session) handle(message wire.Envelope) *wire.Fault {
+	switch body := message.Body.(type) {
+	case nil:
+		return message.Fault
+	case wire.Notification:
+		s.notified(body)
+		return nil
+	case wire.Initialization:
+		if s.state == initialized || s.state == openSent {
+			return s.negotiate(body)
+		}
+	case wire.KeepAlive:
+		if s.state == openRec {
+			s.open()
+		}
+		if s.state == operational {
+			return nil
+		}
+	case wire.Addresses:
+		if s.state == operational {
+			return s.learnAddresses(body)
+		}
+	case wire.LabelMessage:
+		if s.state == operational {
+			return s.labelMessage(message.ID, body)
+		}
+	}
+	return &wire.Fault{Status: wire.Shutdown, Detail: fmt.Sprintf("%s came in state %s", message.Type, s.state)}
+}
+
+// RFC 5036 §3.5.3. A proposal of downstream on demand yields to ours.
+func (s *session) negotiate(proposal wire.Initialization) *wire.Fault {
+	switch {
+	case proposal.Version != wire.Version:
+		return &wire.Fault{Status: wire.BadProtocolVersion, Detail: fmt.Sprintf("it proposes version %d", proposal.Version)}
+	case proposal.Receiver != s.e.id:
+		return &wire.Fault{Status: wire.RejectedNoHello, Detail: fmt.Sprintf("it wants a session with %s", proposal.Receiver)}
+	case proposal.KeepAliveTime == 0:
+		return &wire.Fault{Status: wire.RejectedKeepAliveTime, Detail: "it proposes zero"}
+	}
+	if s.state == initialized {
+		s.propose()
+	}
+	if proposal.MaxPDU > 255 {
+		s.maxPDU = min(s.maxPDU, int(proposal.MaxPDU))
+	}
+	s.packer.Limit = s.maxPDU
+	s.keepalive = min(s.keepalive, time.Duration(proposal.KeepAliveTime)*time.Second)
+	s.state = openRec
+	s.beat()
+	return nil
+}
+
+func (s *session) open() {
+	s.state, s.since, s.backoff, s.trouble = operational, time.Now(), 0, ""
+	s.e.log.Info("session up", "neighbor", s.id)
+	s.sendAddresses(maps.Keys(s.e.addresses), false)
+	for _, f := range s.e.fecs {
+		if f.advertised.Present {
+			s.advertise(f)
+		}
+	}
+	s.e.review.Within(0)
+}
+
+// RFC 5036 §3.5.1.1.
+func (s *session) notified(n wire.Notification) {
+	if !n.Fatal {
+		s.advice = n.Status.String()
+		return
+	}
+	if n.Status == wire.Shutdown {
+		s.send(wire.Notification{Status: wire.Shutdown, Fatal: true})
+	}
+	s.close("the neighbor sent "+n.Status.String(), s.state != operational)
+}
+
+// refuse answers a fault as RFC 5036 §3.5.1.2 says. Before the session is
+// operational every fault ends it (§2.5.3).
+func (s *session) refuse(about wire.Envelope, fault *wire.Fault) {
+	s.malformed++
+	notification := wire.Notification{Status: fault.Status, AboutID: about.ID, AboutType: about.Type}
+	switch {
+	case fault.Status.Fatal():
+		s.fail(notification, "sent "+fault.Error())
+	case s.state != operational:
+		s.send(notification)
+		s.fail(wire.Notification{Status: wire.Shutdown}, "sent "+fault.Error())
+	case about.Type != wire.TypeNotification: // Two routers must not trade complaints for ever.
+		s.send(notification)
+	}
+}
+
+func (s *session) fail(notification wire.Notification, reason string) {
+	notification.Fatal = true
+	s.send(notification)
+	s.close(reason, s.state != operational)
+}
+
+func (s *session) close(reason string, rejected bool) {
+	if s.state == operational {
+		s.drops++
+		s.e.review.Within(0)
+	}
+	s.hangUp()
+	s.sessionEnded(reason, rejected)
+}
+
+func (s *session) hangUp() {
+	if s.state == nonExistent {
+		return
+	}
+	s.state = nonExistent
+	s.silence.Stop()
+	s.pulse.Stop()
+	s.flush.Stop()
+	s.outlet.write(s.packer.Take())
+	s.outlet.close()
+}
