@@ -1,14 +1,31 @@
 # The lab makes network namespaces, which takes root. Only it runs as root:
 # everything is compiled as the user.
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
-LAB := $(SUDO) env SELVEDGE_BINARY=$(CURDIR)/bin/selvedge SELVEDGE_LAB_KERNEL=$(SELVEDGE_LAB_KERNEL)
+LAB := $(SUDO) env SELVEDGE_BINARY=$(CURDIR)/bin/selvedge SELVEDGE_LAB_KERNEL=$(SELVEDGE_LAB_KERNEL) SELVEDGE_LAB_KVM=$(SELVEDGE_LAB_KVM)
 
-.PHONY: build demo lab test test-unit test-e2e bin/demo
+GOLANGCI_LINT := bin/golangci-lint-v2.15.0
+
+.PHONY: build generate fresh lint demo lab test test-unit test-e2e bin/demo
 .NOTPARALLEL:
 
 build:
 	@echo "==> Building bin/selvedge"
 	CGO_ENABLED=0 go build -o bin/selvedge ./cmd/selvedge
+
+generate:
+	go generate ./...
+
+# Fails if generating, or tidying go.mod, would change a file.
+fresh:
+	@scripts/check-fresh
+
+$(GOLANGCI_LINT):
+	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(subst bin/golangci-lint-,,$@)
+	mv bin/golangci-lint $@
+
+lint: $(GOLANGCI_LINT)
+	$(GOLANGCI_LINT) run
+	go vet ./...
 
 bin/demo: build
 	@scripts/install-lab demo

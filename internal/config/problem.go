@@ -27,11 +27,11 @@ func (p Problem) String() string {
 	if len(p.Path) > 0 {
 		parts = append(parts, strings.Join(p.Path, "."))
 	}
-	return printable(strings.Join(append(parts, p.Message), ": "))
+	return Printable(strings.Join(append(parts, p.Message), ": "))
 }
 
-// printable escapes control characters, which a key could carry to a terminal.
-func printable(text string) string {
+// Printable escapes control characters, which text could carry to a terminal.
+func Printable(text string) string {
 	if !strings.ContainsFunc(text, unicode.IsControl) {
 		return text
 	}
