@@ -2,10 +2,10 @@ package speaker
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"encoding/gob"
 	"fmt"
-	"io"
 	"net/netip"
 	"os"
 	"os/signal"
@@ -23,7 +23,6 @@ const maxReports = 256
 // A child drives one GoBGP server.
 type child struct {
 	identity Identity
-	port     uint16
 	server   *server.BgpServer
 	log      *listener
 	reports  chan Report
@@ -37,18 +36,18 @@ func Serve() error {
 	signal.Ignore(syscall.SIGINT, syscall.SIGHUP)
 	// Under /proc/self/exe the process would be listed as "exe".
 	_ = os.WriteFile("/proc/self/comm", []byte("selvedge-bgp"), 0)
-	return serve(os.Stdin, os.Stdout, "0.0.0.0", bgp.BGP_PORT)
-}
+	// A stray print in a library must not get among the reports.
+	out := os.Stdout
+	os.Stdout = os.Stderr
 
-func serve(in io.Reader, out io.Writer, address string, port uint16) error {
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
-	c := &child{port: port, reports: make(chan Report, 4*maxReports), neighbors: map[netip.Addr]Neighbor{}}
-	decoder := gob.NewDecoder(bufio.NewReader(in))
+	c := &child{reports: make(chan Report, 4*maxReports), neighbors: map[netip.Addr]Neighbor{}}
+	decoder := gob.NewDecoder(bufio.NewReader(os.Stdin))
 	if err := decoder.Decode(&c.identity); err != nil {
 		return fmt.Errorf("this command is for the daemon's own use: %w", err)
 	}
-	if err := c.start(ctx, address); err != nil {
+	if err := c.start(ctx); err != nil {
 		return err
 	}
 	go c.writeReports(ctx, gob.NewEncoder(out))
@@ -74,14 +73,14 @@ func serve(in io.Reader, out io.Writer, address string, port uint16) error {
 	}
 }
 
-func (c *child) start(ctx context.Context, address string) error {
+func (c *child) start(ctx context.Context) error {
+	c.identity.Listen = cmp.Or(c.identity.Listen, netip.AddrPortFrom(netip.IPv4Unspecified(), bgp.BGP_PORT))
 	c.log = &listener{trouble: c.trouble, reset: func(neighbor netip.Addr) { go c.reset(ctx, neighbor) }}
 	c.server = server.NewBgpServer(server.LoggerOption(c.log))
 	go c.server.Serve()
 	if err := c.server.StartBgp(ctx, &api.StartBgpRequest{Global: &api.Global{
 		Asn: c.identity.AS, RouterId: c.identity.RouterID.String(),
-		// Listeners are fixed from here on, while source addresses come and go.
-		ListenAddresses: []string{address}, ListenPort: int32(c.port),
+		ListenAddresses: []string{c.identity.Listen.Addr().String()}, ListenPort: int32(c.identity.Listen.Port()),
 	}}); err != nil {
 		return err
 	}

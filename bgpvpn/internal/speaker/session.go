@@ -71,7 +71,7 @@ func (c *child) disabledPeer(address netip.Addr, n Neighbor) *api.Peer {
 			// GoBGP would drop a looped path and keep the one that it replaces.
 			AllowOwnAsn: math.MaxUint8,
 		},
-		Transport: &api.Transport{LocalAddress: n.Source.String(), RemotePort: uint32(c.port), PassiveMode: n.Passive},
+		Transport: &api.Transport{LocalAddress: n.Source.String(), RemotePort: uint32(c.identity.Listen.Port()), PassiveMode: n.Passive},
 		Timers:    &api.Timers{Config: &api.TimersConfig{HoldTime: hold, KeepaliveInterval: hold / 3, ConnectRetry: connectRetry}},
 	}
 	if n.Client {

@@ -25,6 +25,9 @@ type Identity struct {
 	AS uint32
 	// RouterID is also the cluster ID, and the next hop of its own routes.
 	RouterID netip.Addr
+	// Listen is where it listens, and its port is the neighbors' too. The zero
+	// value is port 179 on every address, as source addresses come and go.
+	Listen netip.AddrPort
 }
 
 // Desired is what the speaker should hold.

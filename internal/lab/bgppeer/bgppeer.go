@@ -1,0 +1,129 @@
+// Package bgppeer is a scripted BGP neighbor for tests. It builds and reads
+// messages byte by byte, so it shares no mistake with the speaker under test,
+// and can send what no real router would.
+package bgppeer
+
+import (
+	"bytes"
+	"encoding/binary"
+	"encoding/hex"
+	"fmt"
+	"io"
+	"net"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+)
+
+// RFC 4271 §4.1: the types of message.
+const (
+	Open         = 1
+	Update       = 2
+	Notification = 3
+	Keepalive    = 4
+)
+
+const headerSize = 19
+
+// Hex reads bytes written in hex, with spaces anywhere.
+func Hex(text string) []byte {
+	raw, err := hex.DecodeString(strings.ReplaceAll(text, " ", ""))
+	if err != nil {
+		panic(err)
+	}
+	return raw
+}
+
+// A Greeting is what goes into an OPEN.
+type Greeting struct {
+	AS       uint32
+	RouterID netip.Addr
+	// HoldTime is in seconds. A peer sends no keepalives, so zero suits most tests.
+	HoldTime uint16
+	// NoVPN offers plain IPv4 in place of VPNv4.
+	NoVPN bool
+}
+
+// A Peer is one connection.
+type Peer struct{ net.Conn }
+
+// Establish takes a new connection through OPEN and KEEPALIVE. Everything on
+// the connection must be over within patience. On an error it is closed.
+func Establish(conn net.Conn, g Greeting, patience time.Duration) (Peer, error) {
+	p := Peer{conn}
+	safi := byte(128)
+	if g.NoVPN {
+		safi = 1
+	}
+	open := binary.BigEndian.AppendUint16([]byte{4}, uint16(min(g.AS, 0xffff)))
+	open = binary.BigEndian.AppendUint16(open, g.HoldTime)
+	open = slices.Concat(open, g.RouterID.AsSlice(), []byte{14, 2, 12, 1, 4, 0, 1, 0, safi, 65, 4})
+	err := conn.SetDeadline(time.Now().Add(patience))
+	if err == nil {
+		err = p.Send(Open, binary.BigEndian.AppendUint32(open, g.AS))
+	}
+	if err == nil {
+		_, err = p.Await(Keepalive)
+	}
+	if err == nil {
+		err = p.Send(Keepalive, nil)
+	}
+	if err != nil {
+		_ = conn.Close()
+	}
+	return p, err
+}
+
+// Send sends one message.
+func (p Peer) Send(kind byte, body []byte) error {
+	header := binary.BigEndian.AppendUint16(bytes.Repeat([]byte{0xff}, 16), uint16(headerSize+len(body)))
+	_, err := p.Write(slices.Concat(header, []byte{kind}, body))
+	return err
+}
+
+// Await returns the body of the next message of a type. It passes over others,
+// except a notification.
+func (p Peer) Await(kind byte) ([]byte, error) {
+	for {
+		header := make([]byte, headerSize)
+		if _, err := io.ReadFull(p, header); err != nil {
+			return nil, err
+		}
+		body := make([]byte, binary.BigEndian.Uint16(header[16:])-headerSize)
+		_, err := io.ReadFull(p, body)
+		switch {
+		case err != nil || header[18] == kind:
+			return body, err
+		case header[18] == Notification:
+			return nil, fmt.Errorf("notification %x", body)
+		}
+	}
+}
+
+// Update sends an UPDATE that has only path attributes.
+func (p Peer) Update(attributes ...[]byte) error {
+	all := slices.Concat(attributes...)
+	return p.Send(Update, append(binary.BigEndian.AppendUint16([]byte{0, 0}, uint16(len(all))), all...))
+}
+
+// Attribute is a path attribute: its flags and type, and its value, in hex.
+func Attribute(flagsAndType, value string) []byte {
+	raw := Hex(value)
+	return slices.Concat(Hex(flagsAndType), []byte{byte(len(raw))}, raw)
+}
+
+// Basics are the attributes that internal BGP requires: origin IGP, an empty AS
+// path and local preference 100.
+func Basics() []byte { return Hex("4001 01 00  4002 00  4005 04 00000064") }
+
+// Communities is the extended communities attribute.
+func Communities(values string) []byte { return Attribute("c010", values) }
+
+// Reach announces VPNv4 NLRI, given in hex.
+func Reach(nextHop netip.Addr, nlri string) []byte {
+	return Attribute("800e", fmt.Sprintf("0001 80 0c 0000000000000000 %x 00 %s", nextHop.AsSlice(), nlri))
+}
+
+// Unreach withdraws VPNv4 NLRI, given in hex.
+func Unreach(nlri string) []byte { return Attribute("800f", "0001 80"+nlri) }
