@@ -16,6 +16,7 @@ import (
 const (
 	frrPrograms = "/usr/lib/frr"
 	frrSockets  = "/run/frr"
+	frrConfigs  = "/etc/frr"
 )
 
 type frr struct{}
@@ -35,6 +36,11 @@ var frrDaemons = []struct {
 }
 
 func (frr) start(n *Node) error {
+	// Without this file vtysh complains each time that it starts.
+	dir := filepath.Join(frrConfigs, n.Namespace)
+	if err := errors.Join(os.MkdirAll(dir, 0o755), os.WriteFile(filepath.Join(dir, "vtysh.conf"), nil, 0o600)); err != nil {
+		return err
+	}
 	if n.net.mpls && strings.Contains(n.spec.config, "mpls ldp") {
 		if err := enableMPLS(n); err != nil {
 			return fmt.Errorf("%s: %w", n.Name, err)

@@ -118,7 +118,7 @@ func furnish() error {
 			return fmt.Errorf("mount /proc: %w", err)
 		}
 	}
-	for _, dir := range []string{"/run/netns", frrSockets, "/var/tmp/frr", "/var/lib/frr"} {
+	for _, dir := range []string{"/run/netns", frrSockets, frrConfigs, "/var/tmp/frr", "/var/lib/frr"} {
 		if err := errors.Join(os.MkdirAll(dir, 0o755), unix.Mount("tmpfs", dir, "tmpfs", 0, "")); err != nil {
 			return fmt.Errorf("mount %s: %w", dir, err)
 		}

@@ -38,7 +38,7 @@ func (selvedge) state(n *Node) []Query {
 		"ospf interfaces", "ospf neighbors", "ospf sham-links", "ospf database",
 		"ldp discovery", "ldp neighbors", "ldp bindings", "bgp neighbors", "bgp routes",
 	} {
-		queries = append(queries, n.query("show "+what, n.Show(what).read))
+		queries = append(queries, n.Show(what))
 	}
 	return queries
 }
@@ -56,7 +56,8 @@ func (n *Node) Reload(t T, config string) {
 
 // Show is what "selvedge show" prints, as in Show("routes --vrf acme").
 func (n *Node) Show(what string) Query {
-	return n.Exec(Binary(), slices.Concat([]string{"show"}, strings.Fields(what), []string{"--socket", n.Socket()})...)
+	args := slices.Concat([]string{"show"}, strings.Fields(what), []string{"--socket", n.Socket()})
+	return n.query("selvedge show "+what, n.Exec(Binary(), args...).read)
 }
 
 // State is a state table in JSON, as "selvedge show --json" prints it. It is

@@ -77,6 +77,9 @@ func (n *Node) query(title string, read func(context.Context) (string, error)) Q
 	return Query{n.Name + ": " + title, read}
 }
 
+// String names the node and what is asked of it.
+func (q Query) String() string { return q.title }
+
 // Text reads the text. It is returned even with an error.
 func (q Query) Text() (string, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), Patience())

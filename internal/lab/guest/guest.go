@@ -18,6 +18,9 @@ import (
 	"syscall"
 )
 
+// envKVM, if set, makes the guest run under KVM in place of emulation.
+const envKVM = "SELVEDGE_LAB_KVM"
+
 // Job is a program to run in a guest.
 type Job struct {
 	Args []string
@@ -80,11 +83,11 @@ func qemuArgs(k kernel, interactive bool) []string {
 	if interactive {
 		console += ",signal=off" // Ctrl-C is for the guest's shell.
 	}
+	// Inside a virtual machine /dev/kvm may open and its guest then hang, so
+	// KVM is used only when asked for.
 	accelerator := []string{"-accel", "tcg", "-cpu", "qemu64"}
-	if kvm, err := os.OpenFile("/dev/kvm", os.O_RDWR, 0); err == nil {
-		kvm.Close()
-		// QEMU takes the first accelerator that works.
-		accelerator = []string{"-accel", "kvm", "-accel", "tcg", "-cpu", "max"}
+	if os.Getenv(envKVM) != "" {
+		accelerator = []string{"-accel", "kvm", "-cpu", "host"}
 	}
 	return append(accelerator,
 		// Emulated processors race with the kernel's patching of its own code.
