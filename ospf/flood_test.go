@@ -228,3 +228,48 @@ func TestBurstOfExternalsIsFloodedAndFlushed(t *testing.T) {
 		n.wantSynchronised(a, b, c)
 	})
 }
+
+func TestLostBurstIsSentAgain(t *testing.T) {
+	simulate(t, func(n *network) {
+		a, b, c, ab, _ := n.chain()
+		ab.filter(everything)
+		a.redistributeMany(3000)
+		n.run(time.Second)
+		ab.filter(nil)
+		n.run(5 * time.Second)
+		equal(n.t, "routes", c.instance().Routes, 3005)
+		n.wantSynchronised(a, b, c)
+	})
+}
+
+// Other routers drop an instance that comes within a second of the last.
+func TestHastyInstanceIsRepeatedEarly(t *testing.T) {
+	simulate(t, func(n *network) {
+		a, _, _, ab, _ := n.chain()
+		ab.forget()
+		ab.filter(everything)
+		a.flap(20 * time.Millisecond)
+		n.run(2 * time.Second)
+		_, times := ab.instances(a)
+		if len(times) != 3 || times[2].Sub(times[1]) <= time.Second {
+			n.t.Errorf("sent at %v; want two instances, and the second again after more than a second", times)
+		}
+	})
+}
+
+// RFC 2328 §14: a neighbour in the exchange may yet ask for it.
+func TestFlushedLSAOutlastsAnExchange(t *testing.T) {
+	simulate(t, func(n *network) {
+		a, b, _, _, _ := n.chain()
+		a.redistributeMany(1)
+		slow := n.link(0, p2p, b, n.router())
+		slow.filter(func(f frame) bool { return f.Body.Type() == wire.TypeRequest })
+		n.run(settle)
+		a.statics().Clear()
+		n.run(settle)
+		equal(n.t, "reason", b.lsa(a, "external", "101.0.0.0/24").Reason, "it is being flushed")
+		slow.filter(nil)
+		n.run(settle)
+		b.wantNoLSA(a, "external", "101.0.0.0/24")
+	})
+}

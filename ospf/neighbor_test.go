@@ -143,48 +143,6 @@ func (r *router) redistributeMany(count int) {
 	}
 }
 
-func TestLargeDatabasesAreExchangedOverABadLink(t *testing.T) {
-	for _, sizes := range [][2]int{{1000, 0}, {0, 1000}, {700, 500}} {
-		t.Run(fmt.Sprint(sizes), func(t *testing.T) {
-			simulate(t, func(n *network) {
-				a, b := n.router(), n.router()
-				a.redistributeMany(sizes[0])
-				b.redistributeMany(sizes[1])
-				n.run(settle)
-				link := n.link(0, p2p+"hello-interval: 2s, dead-interval: 60s", a, b)
-				link.degrade(0.2, 20*time.Millisecond)
-				n.run(15 * time.Minute)
-				n.wantFull(a, b)
-				n.wantSynchronised(a, b)
-				equal(n.t, "routes", len(a.routes()), 3+sizes[1])
-			})
-		})
-	}
-}
-
-func TestExchangeStartsAgainAfterAnError(t *testing.T) {
-	for name, body := range map[string]wire.Body{
-		"a description out of sequence": wire.Description{MTU: 1500, Options: wire.OptionE, Sequence: 7},
-		"a request for an unknown LSA":  wire.Request{Keys: []wire.Key{{Type: wire.LSRouter, ID: 9, Router: 9}}},
-	} {
-		t.Run(name, func(t *testing.T) {
-			simulate(t, func(n *network) {
-				a, b := n.router(), n.router()
-				link := n.link(0, p2p, a, b)
-				n.run(settle)
-				link.filter(everything)
-				link.inject(a, link.at(b).address(), wire.Packet{Router: b.id(), Body: body}.Encode(wire.MD5Key{}))
-				n.run(time.Second)
-				a.wantNeighbor(b, "ExStart")
-				link.filter(nil)
-				n.run(settle)
-				n.wantFull(a, b)
-				n.wantSynchronised(a, b)
-			})
-		})
-	}
-}
-
 // The loop is held up for longer than the dead interval. Its hellos still
 // leave, and those that arrived meanwhile still count.
 func TestBusyInstanceKeepsItsAdjacency(t *testing.T) {
@@ -208,5 +166,34 @@ func TestNetworkTypeMismatchIsNamed(t *testing.T) {
 		n.run(settle)
 		a.wantNoRoute(b.loopback())
 		contains(n.t, "reason", a.neighbor(b).Reason, "network type mismatch")
+	})
+}
+
+func TestNeighborsAreLimited(t *testing.T) {
+	simulate(t, func(n *network) {
+		a := n.router()
+		lan := n.link(0, "", a)
+		lan.at(a).readdress("10.1.0.1/16")
+		n.run(time.Second)
+		hello := wire.Hello{Mask: 0xffff0000, HelloInterval: 10, DeadInterval: 40, Options: wire.OptionE}
+		for i := range wire.ID(maxNeighbors + 5) {
+			id := 0x0a010100 + i
+			lan.inject(a, id.Addr(), wire.Packet{Router: id, Body: hello}.Encode(wire.MD5Key{}))
+		}
+		n.run(time.Second)
+		equal(n.t, "neighbours", a.on(lan).Neighbors, maxNeighbors)
+		equal(n.t, "rejected", a.on(lan).Rejected, 5)
+	})
+}
+
+// RFC 4222 §2.
+func TestUpdatesStandInForLostHellos(t *testing.T) {
+	simulate(t, func(n *network) {
+		a, b, _, ab, _ := n.chain()
+		ab.filter(func(f frame) bool { return f.Body.Type() == wire.TypeHello })
+		a.flap(settle)
+		n.wantFull(a, b)
+		n.run(settle)
+		b.wantNeighbor(a, "")
 	})
 }

@@ -2,6 +2,7 @@ package ospf
 
 import (
 	"errors"
+	"net/netip"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -112,6 +113,38 @@ func TestSocketIsTriedAgain(t *testing.T) {
 		equal(n.t, "reason", a.on(link).Reason, "too many open files")
 		allowed.Store(true)
 		n.run(2 * time.Second)
+		n.wantFull(a, b)
+	})
+}
+
+// A failingConn cannot send, and its reads fail after five seconds.
+type failingConn struct{}
+
+func (failingConn) Write([]byte, netip.Addr) error { return errors.New("network is unreachable") }
+func (failingConn) Close() error                   { return nil }
+
+func (failingConn) Read() (rawip.Datagram, error) {
+	time.Sleep(5 * time.Second)
+	return rawip.Datagram{}, errors.New("no such device")
+}
+
+func TestFailedSocketIsReplaced(t *testing.T) {
+	simulate(t, func(n *network) {
+		a, b := n.router(), n.router()
+		link := n.link(0, p2p, a, b)
+		var opened atomic.Bool
+		a.module.open = func(b rawip.Binding) (rawip.Conn, error) {
+			if !opened.Swap(true) {
+				return failingConn{}, nil
+			}
+			return a.open(b)
+		}
+		n.run(2 * time.Second)
+		equal(n.t, "reason", a.on(link).Reason, "cannot send: network is unreachable")
+		equal(n.t, "hellos tried", a.on(link).SendErrors, 5)
+		n.run(3500 * time.Millisecond)
+		equal(n.t, "reason", a.on(link).Reason, "the socket failed: no such device")
+		n.run(time.Second)
 		n.wantFull(a, b)
 	})
 }

@@ -172,3 +172,18 @@ func TestExternalCrossesAShamLink(t *testing.T) {
 		}
 	})
 }
+
+// An address on the VRF device may be the endpoint of an instance that is yet to start.
+func TestVRFDeviceAddressesStayOutOfOSPF(t *testing.T) {
+	simulate(t, func(n *network) {
+		pe, ce, circuit := n.site(0)
+		ce.setLoopback(ce.loopback(), "192.0.2.1/32")
+		n.run(settle)
+		pe.wantRoute("192.0.2.1/32", "intra-area 10", via(circuit, ce))
+		device, _ := pe.table.Interfaces.Get(customerVRF)
+		device.Addresses = []netip.Prefix{netip.MustParsePrefix("192.0.2.1/32")}
+		pe.table.Interfaces.Set(customerVRF, device)
+		n.run(time.Second)
+		pe.wantNoRoute("192.0.2.1/32")
+	})
+}
