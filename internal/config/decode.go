@@ -2,11 +2,12 @@ package config
 
 import (
 	"fmt"
+	"iter"
 	"reflect"
 	"slices"
 	"strings"
 
-	"github.com/goccy/go-yaml/ast"
+	"go.yaml.in/yaml/v3"
 )
 
 // Decode reads a document into a T. If the collection then has no faults, pass
@@ -15,8 +16,8 @@ func Decode[T any](file string, data []byte) (T, Problems) {
 	var value T
 	p := NewProblems(file)
 	if root := parse(data, p); root != nil {
-		p.setLine(lineOf(root))
-		d := decoder{anchors: map[string]ast.Node{}, budget: maxExpansion * (len(data) + 1)}
+		p.setLine(root.Line)
+		d := decoder{budget: maxExpansion * (len(data) + 1)}
 		d.value(root, reflect.ValueOf(&value).Elem(), "", p)
 	}
 	return value, p
@@ -27,19 +28,21 @@ func Decode[T any](file string, data []byte) (T, Problems) {
 const maxExpansion = 16
 
 type decoder struct {
-	anchors map[string]ast.Node
-	budget  int
+	budget int
 }
 
-func (d *decoder) value(node ast.Node, v reflect.Value, tag reflect.StructTag, p Problems) {
+func (d *decoder) value(node *yaml.Node, v reflect.Value, tag reflect.StructTag, p Problems) {
 	if d.budget--; d.budget <= 0 {
 		if d.budget == 0 {
 			p.Addf("the aliases here expand too far; write the values out")
 		}
 		return
 	}
-	node, ok := d.resolve(node, p)
-	if !ok {
+	if node.Kind == yaml.AliasNode {
+		node = node.Alias
+	}
+	if node.Style&yaml.TaggedStyle != 0 {
+		p.Addf("YAML tags are not used here; remove the tag, or quote text that starts with !")
 		return
 	}
 	if v.Kind() == reflect.Pointer {
@@ -51,70 +54,41 @@ func (d *decoder) value(node ast.Node, v reflect.Value, tag reflect.StructTag, p
 		d.scalar(node, v, tag, p)
 	case v.Kind() == reflect.Slice:
 		d.list(node, v, tag, p)
+	case node.Kind != yaml.MappingNode && !isNull(node): // An empty value counts as no keys.
+		p.Addf("keys are expected here; write them as key: value, indented or in { }")
+	case v.Kind() == reflect.Map:
+		d.mapping(node.Content, v, p)
 	default:
-		pairs, ok := entries(node)
-		switch {
-		case !ok:
-			p.Addf("keys are expected here; write them as key: value, indented or in { }")
-		case v.Kind() == reflect.Map:
-			d.mapping(pairs, v, p)
-		default:
-			d.object(pairs, v, p)
-		}
+		d.object(node.Content, v, p)
 	}
 }
 
-// resolve follows anchors and aliases to the value itself.
-func (d *decoder) resolve(node ast.Node, p Problems) (ast.Node, bool) {
-	switch n := node.(type) {
-	case *ast.AnchorNode:
-		target, ok := d.resolve(n.Value, p)
-		if ok {
-			d.anchors[n.Name.GetToken().Value] = target
-		}
-		return target, ok
-	case *ast.AliasNode:
-		target, ok := d.anchors[n.Value.GetToken().Value]
-		if !ok {
-			p.Addf("this alias has no anchor before it; define one, or quote text that starts with *")
-		}
-		return target, ok
-	case *ast.TagNode:
-		p.Addf("YAML tags are not used here; remove the tag, or quote text that starts with !")
-		return nil, false
-	default:
-		return node, true
-	}
-}
-
-func (d *decoder) scalar(node ast.Node, v reflect.Value, tag reflect.StructTag, p Problems) {
-	text, ok := scalar(node)
+func (d *decoder) scalar(node *yaml.Node, v reflect.Value, tag reflect.StructTag, p Problems) {
 	switch {
-	case node.Type() == ast.NullType:
+	case isNull(node):
 		p.Addf("the value is missing; give one or remove the key")
-	case !ok:
+	case !isWord(node):
 		p.Addf("a single value is expected here, not a list or keys")
 	default:
-		if err := setScalar(v, text, tag); err != nil {
+		if err := setScalar(v, node.Value, tag); err != nil {
 			p.Addf("%v", err)
 		}
 	}
 }
 
-func (d *decoder) list(node ast.Node, v reflect.Value, tag reflect.StructTag, p Problems) {
-	sequence, ok := node.(*ast.SequenceNode)
-	if !ok {
+func (d *decoder) list(node *yaml.Node, v reflect.Value, tag reflect.StructTag, p Problems) {
+	if node.Kind != yaml.SequenceNode {
 		p.Addf("a list is expected here; write it as [first, second]")
 		return
 	}
-	v.Set(reflect.MakeSlice(v.Type(), len(sequence.Values), len(sequence.Values)))
+	v.Set(reflect.MakeSlice(v.Type(), len(node.Content), len(node.Content)))
 	seen := reflect.Value{}
 	if elem := v.Type().Elem(); isScalar(elem) && elem.Comparable() {
 		seen = reflect.MakeMap(reflect.MapOf(elem, elem))
 	}
-	for i, item := range sequence.Values {
+	for i, item := range node.Content {
 		at, element, before := p.Index(i), v.Index(i), len(p.report.found)
-		at.setLine(lineOf(item))
+		at.setLine(item.Line)
 		d.value(item, element, tag, at)
 		if !seen.IsValid() || len(p.report.found) > before {
 			continue
@@ -126,62 +100,61 @@ func (d *decoder) list(node ast.Node, v reflect.Value, tag reflect.StructTag, p 
 	}
 }
 
-// key returns the text of a pair's key.
-func (d *decoder) key(pair *ast.MappingValueNode, p Problems) (string, bool) {
-	text, ok := scalar(pair.Key)
-	if !ok {
-		at := p.At(pair.Key.GetToken().Value)
-		at.setLine(lineOf(pair.Key))
-		at.Addf("this cannot be a key; write plain keys, without merges (<<), and quote a name such as null")
+// pairs yields the keys and values of a mapping, which has them in turn. It
+// reports and leaves out a key that is not a word.
+func pairs(content []*yaml.Node, p Problems) iter.Seq2[*yaml.Node, *yaml.Node] {
+	return func(yield func(key, value *yaml.Node) bool) {
+		for pair := range slices.Chunk(content, 2) {
+			if key := pair[0]; !isWord(key) || key.Style&yaml.TaggedStyle != 0 {
+				refuseKey(p, key, "this cannot be a key; write plain keys, without merges (<<), and quote a name such as null")
+			} else if !yield(key, pair[1]) {
+				return
+			}
+		}
 	}
-	return text, ok
+}
+
+func refuseKey(p Problems, key *yaml.Node, message string) {
+	at := p.At(key.Value)
+	at.setLine(key.Line)
+	at.Addf("%s", message)
 }
 
 // enter moves to a key, unless the mapping already had it.
-func enter(p Problems, key string, pair *ast.MappingValueNode) (Problems, bool) {
+func enter(p Problems, key string, line int) (Problems, bool) {
 	at := p.At(key)
 	first, repeated := at.line(), at.Given()
-	at.setLine(lineOf(pair.Key))
+	at.setLine(line)
 	if repeated {
 		at.Addf("this key is already given on line %d; merge the two or remove one", first)
 	}
 	return at, !repeated
 }
 
-func (d *decoder) mapping(pairs []*ast.MappingValueNode, v reflect.Value, p Problems) {
-	v.Set(reflect.MakeMapWithSize(v.Type(), len(pairs)))
-	for _, pair := range pairs {
-		text, ok := d.key(pair, p)
-		if !ok {
-			continue
-		}
+func (d *decoder) mapping(content []*yaml.Node, v reflect.Value, p Problems) {
+	v.Set(reflect.MakeMap(v.Type()))
+	for name, value := range pairs(content, p) {
 		key, element := reflect.New(v.Type().Key()).Elem(), reflect.New(v.Type().Elem()).Elem()
-		if err := setScalar(key, text, ""); err != nil {
-			at := p.At(text)
-			at.setLine(lineOf(pair.Key))
-			at.Addf("%v", err)
-		} else if at, ok := enter(p, fmt.Sprint(key), pair); ok {
-			d.value(pair.Value, element, "", at)
+		if err := setScalar(key, name.Value, ""); err != nil {
+			refuseKey(p, name, err.Error())
+		} else if at, ok := enter(p, fmt.Sprint(key), name.Line); ok {
+			d.value(value, element, "", at)
 			v.SetMapIndex(key, element)
 		}
 	}
 }
 
-func (d *decoder) object(pairs []*ast.MappingValueNode, v reflect.Value, p Problems) {
+func (d *decoder) object(content []*yaml.Node, v reflect.Value, p Problems) {
 	fields := fieldsOf(v.Type())
-	for _, pair := range pairs {
-		key, ok := d.key(pair, p)
+	for key, value := range pairs(content, p) {
+		at, ok := enter(p, key.Value, key.Line)
 		if !ok {
 			continue
 		}
-		at, ok := enter(p, key, pair)
-		if !ok {
-			continue
-		}
-		if i := slices.IndexFunc(fields, func(f field) bool { return f.key == key }); i >= 0 {
-			d.value(pair.Value, v.FieldByIndex(fields[i].index), fields[i].tag, at)
+		if i := slices.IndexFunc(fields, func(f field) bool { return f.key == key.Value }); i >= 0 {
+			d.value(value, v.FieldByIndex(fields[i].index), fields[i].tag, at)
 		} else {
-			at.Addf("unknown key; %s", suggest(key, fields))
+			at.Addf("unknown key; %s", suggest(key.Value, fields))
 		}
 	}
 	for _, f := range fields {
