@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"os"
 	"os/signal"
+	"sync"
 	"syscall"
 	"time"
 
@@ -26,8 +27,14 @@ type child struct {
 	server   *server.BgpServer
 	log      *listener
 	reports  chan Report
-	// neighbors is what the server holds. Only the reader of requests uses it.
-	neighbors map[netip.Addr]Neighbor
+	// attempts belongs to the watcher of events.
+	attempts map[netip.Addr]attempt
+	// explained has the neighbors whose latest connection has a reason for its
+	// end. GoBGP writes it with its own locks held, so mu cannot guard it.
+	explained sync.Map
+
+	mu        sync.Mutex
+	neighbors map[netip.Addr]Neighbor // what the server holds
 }
 
 // Serve is the child process. It returns when the parent says so or has gone.
@@ -42,7 +49,7 @@ func Serve() error {
 
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
-	c := &child{reports: make(chan Report, 4*maxReports), neighbors: map[netip.Addr]Neighbor{}}
+	c := &child{reports: make(chan Report, 4*maxReports), attempts: map[netip.Addr]attempt{}, neighbors: map[netip.Addr]Neighbor{}}
 	decoder := gob.NewDecoder(bufio.NewReader(os.Stdin))
 	if err := decoder.Decode(&c.identity); err != nil {
 		return fmt.Errorf("this command is for the daemon's own use: %w", err)
@@ -60,7 +67,7 @@ func Serve() error {
 			var err error
 			switch {
 			case r.Stop:
-				return c.server.StopBgp(ctx, &api.StopBgpRequest{})
+				return c.stop(ctx)
 			case r.Update != nil:
 				err = c.advertise(ctx, *r.Update)
 			case r.Neighbor != nil:
@@ -101,7 +108,17 @@ func (c *child) start(ctx context.Context) error {
 	})
 }
 
+func (c *child) stop(ctx context.Context) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	clear(c.neighbors)
+	return c.server.StopBgp(ctx, &api.StopBgpRequest{})
+}
+
 func (c *child) trouble(neighbor netip.Addr, kind TroubleKind, text string) {
+	if kind == Ended {
+		c.explained.Store(neighbor, true)
+	}
 	c.reports <- Report{Neighbor: neighbor, Trouble: &Trouble{kind, text}}
 }
 

@@ -30,19 +30,22 @@ func TestMain(m *testing.M) {
 		}
 		return
 	}
+	// A child's race must fail its test, and its exit need not wait a second.
+	os.Setenv("GORACE", "halt_on_error=1 atexit_sleep_ms=0")
 	m.Run()
 }
 
 // patience only bounds a failure.
-const patience = 15*time.Second
+const patience = 30 * time.Second
 
 var (
-	ownID    = netip.MustParseAddr("10.0.0.1")
-	peerID   = netip.MustParseAddr("10.0.0.2")
-	peerA    = netip.MustParseAddr("127.0.0.2")
-	peerB    = netip.MustParseAddr("127.0.0.3")
-	greeting = bgppeer.Greeting{AS: 65000, RouterID: peerID}
-	rigs     atomic.Uint32
+	ownID     = netip.MustParseAddr("10.0.0.1")
+	peerID    = netip.MustParseAddr("10.0.0.2")
+	peerA     = netip.MustParseAddr("127.0.0.2")
+	peerB     = netip.MustParseAddr("127.0.0.3")
+	greeting  = bgppeer.Greeting{AS: 65000, RouterID: peerID, HoldTime: 90}
+	greetingB = bgppeer.Greeting{AS: 65000, RouterID: netip.MustParseAddr("10.0.0.3"), HoldTime: 90}
+	rigs      atomic.Uint32
 )
 
 // A rig is a speaker, and all that it has reported.
@@ -76,7 +79,8 @@ func newRig(t *testing.T) *rig {
 func (r *rig) start() *rig {
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
-	running.Go(func() { r.ended <- Run(ctx, slog.New(slog.NewTextHandler(r.Output(), &slog.HandlerOptions{Level: slog.LevelError})), r.identity, &r.Desired, r.record) })
+	log := slog.New(slog.NewTextHandler(r.Output(), &slog.HandlerOptions{Level: slog.LevelError}))
+	running.Go(func() { r.ended <- Run(ctx, log, r.identity, &r.Desired, r.record) })
 	r.stop = func() { cancel(); running.Wait() }
 	r.Cleanup(func() {
 		if r.stop(); r.Failed() && len(r.ended) > 0 {
@@ -194,4 +198,14 @@ func (r *rig) connect(from netip.Addr, key string, g bgppeer.Greeting) bgppeer.P
 	r.must(err)
 	r.awaitState(from, Established)
 	return peer
+}
+
+// connectSilently leaves the speaker waiting for an OPEN.
+func (r *rig) connectSilently(from netip.Addr) net.Conn {
+	r.Helper()
+	r.awaitState(from, Active)
+	conn, err := r.dial(from, "", patience)
+	r.must(err)
+	r.awaitState(from, OpenSent)
+	return conn
 }

@@ -23,8 +23,9 @@ const (
 )
 
 var (
-	sample  = nlriOf("0000fde800000001")
-	everyRD = []string{"0000fde8ffffffff", "00010a000001ffff", "0002fa56ea000007", "00020000fde80001"}
+	sample      = nlriOf("0000fde800000001")
+	sampleRoute = Route{16, unique.Make(Attributes{Communities: Communities(bgppeer.Hex(everyCommunity))})}
+	everyRD     = []string{"0000fde8ffffffff", "00010a000001ffff", "0002fa56ea000007", "00020000fde80001"}
 )
 
 func nlriOf(rd string) NLRI {
@@ -58,6 +59,11 @@ func TestAdvertisedRoutesAreExactOnTheWire(t *testing.T) {
 
 	r.Routes.Set(NLRI{sample.RD, netip.MustParsePrefix("0.0.0.0/0")}, Route{16, attributes})
 	r.awaitUpdateWith(peer, bgppeer.Reach(ownID, "58 000101 0000fde800000001"))
+
+	// As many targets as a VRF may have need an attribute of extended length.
+	many := strings.Repeat("0002fde800000001", 256)
+	r.Routes.Set(sample, Route{16, unique.Make(Attributes{Communities: Communities(bgppeer.Hex(many))})})
+	r.awaitUpdateWith(peer, bgppeer.Hex("d010 0800"+many))
 }
 
 func TestReceivedRoutesKeepEveryAttribute(t *testing.T) {
@@ -148,26 +154,35 @@ func TestMalformedAttributeIsAWithdrawal(t *testing.T) {
 
 func TestUnreadableUpdateEndsTheSession(t *testing.T) {
 	t.Parallel()
-	for name, send := range map[string]func(bgppeer.Peer) error{
-		"a next hop of 3 bytes": func(p bgppeer.Peer) error {
+	const reset, malformedList = "0604", "0301"
+	for name, c := range map[string]struct {
+		notification string
+		send         func(bgppeer.Peer) error
+	}{
+		"a next hop of 3 bytes": {reset, func(p bgppeer.Peer) error {
 			return p.Update(bgppeer.Basics(), bgppeer.Attribute("800e", "0001 80 03 0a0000 00"+sampleNLRI))
-		},
-		"a prefix of 40 bits": func(p bgppeer.Peer) error {
+		}},
+		"a prefix of 40 bits": {reset, func(p bgppeer.Peer) error {
 			return p.Update(bgppeer.Basics(), bgppeer.Reach(peerID, "80 003e81 0000fde800000001 0a09000000"))
-		},
-		"attributes beyond the message": func(p bgppeer.Peer) error { return p.Send(bgppeer.Update, bgppeer.Hex("0000 0100 4001 01 00")) },
+		}},
+		"attributes beyond the message": {malformedList, func(p bgppeer.Peer) error {
+			return p.Send(bgppeer.Update, bgppeer.Hex("0000 0100 4001 01 00"))
+		}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			r, peer := established(t)
 			r.must(peer.Update(bgppeer.Basics(), bgppeer.Reach(peerID, sampleNLRI)))
 			r.awaitRoute(sample)
-			r.must(send(peer))
+			r.must(c.send(peer))
 			r.awaitTrouble(Malformed, "cannot be read")
-			body, err := peer.Await(bgppeer.Notification)
-			r.must(err)
-			t.Logf("%x", body)
+			if body, err := peer.Await(bgppeer.Notification); !bytes.HasPrefix(body, bgppeer.Hex(c.notification)) {
+				t.Errorf("got %x, %v", body, err)
+			}
 			r.awaitNoRoutes()
+			// The next session hears VPNv4 again.
+			r.must(r.connect(peerA, "", greeting).Update(bgppeer.Basics(), bgppeer.Reach(peerID, sampleNLRI)))
+			r.awaitRoute(sample)
 		})
 	}
 }
@@ -187,13 +202,12 @@ func TestReflectsOnlyForClients(t *testing.T) {
 	r, sender := established(t)
 	r.must(sender.Update(bgppeer.Basics(), bgppeer.Reach(peerID, sampleNLRI)))
 	r.awaitRoute(sample)
-	other := bgppeer.Greeting{AS: 65000, RouterID: netip.MustParseAddr("10.0.0.3")}
 
 	// A route of our own, added later, is the first that a plain neighbor hears of.
 	r.Neighbors.Set(peerB, r.passive())
-	plain := r.connect(peerB, "", other)
+	plain := r.connect(peerB, "", greetingB)
 	own := nlriOf(everyRD[0])
-	r.Routes.Set(own, Route{16, unique.Make(Attributes{Communities: Communities(bgppeer.Hex(everyCommunity))})})
+	r.Routes.Set(own, sampleRoute)
 	r.awaitUpdateWith(plain, bgppeer.Hex(everyRD[0]))
 	r.Routes.Delete(own)
 	r.awaitUpdateWith(plain, bgppeer.Hex("800f 12 0001 80"))
@@ -201,6 +215,6 @@ func TestReflectsOnlyForClients(t *testing.T) {
 	n := r.passive()
 	n.Client = true
 	r.Neighbors.Set(peerB, n)
-	r.awaitUpdateWith(r.connect(peerB, "", other),
+	r.awaitUpdateWith(r.connect(peerB, "", greetingB),
 		bgppeer.Reach(peerID, sampleNLRI), bgppeer.Hex("8009 04 0a000002"), bgppeer.Hex("800a 04 0a000001"))
 }

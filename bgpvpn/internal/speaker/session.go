@@ -20,12 +20,17 @@ var families = map[string]*api.Family{
 }
 
 func (c *child) configure(ctx context.Context, change neighborChange) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	if old, ok := c.neighbors[change.Address]; ok {
 		if !change.Removed && old.Equal(change.Settings) {
 			return nil
 		}
-		if !change.Removed {
+		if c.session(ctx, change.Address).State >= OpenSent {
 			c.trouble(change.Address, Ended, "the configuration changed")
+		}
+		if change.Settings.Password != "" && !change.Settings.Shutdown {
+			old.Password = "" // the new key replaces it, with no moment of none
 		}
 		if err := c.removeNeighbor(ctx, change.Address, old); err != nil {
 			return err
@@ -72,7 +77,9 @@ func (c *child) disabledPeer(address netip.Addr, n Neighbor) *api.Peer {
 			AllowOwnAsn: math.MaxUint8,
 		},
 		Transport: &api.Transport{LocalAddress: n.Source.String(), RemotePort: uint32(c.identity.Listen.Port()), PassiveMode: n.Passive},
-		Timers:    &api.Timers{Config: &api.TimersConfig{HoldTime: hold, KeepaliveInterval: hold / 3, ConnectRetry: connectRetry}},
+		Timers: &api.Timers{Config: &api.TimersConfig{
+			HoldTime: hold, KeepaliveInterval: hold / 3, ConnectRetry: connectRetry, IdleHoldTimeAfterReset: 1,
+		}},
 	}
 	if n.Client {
 		peer.RouteReflector = &api.RouteReflector{RouteReflectorClient: true, RouteReflectorClusterId: c.identity.RouterID.String()}
@@ -95,13 +102,19 @@ func (c *child) reportSession(ctx context.Context, event *api.Peer) {
 	if err != nil {
 		return
 	}
-	if event.GetState().GetSessionState() == api.PeerState_IDLE {
+	state := event.GetState().GetSessionState()
+	if state == api.PeerState_IDLE {
 		// However short the break, it counts.
 		c.reports <- Report{Neighbor: address, Session: &Session{}}
 	}
-	var session Session
+	c.reports <- Report{Neighbor: address, Session: new(c.session(ctx, address))}
+	c.retry(ctx, address, state)
+}
+
+// session is a neighbor's present state, which is Idle if the server lacks it.
+func (c *child) session(ctx context.Context, address netip.Addr) (session Session) {
 	_ = c.server.ListPeer(ctx, &api.ListPeerRequest{Address: address.String()}, func(peer *api.Peer) { session = sessionOf(peer) })
-	c.reports <- Report{Neighbor: address, Session: &session}
+	return session
 }
 
 func sessionOf(peer *api.Peer) Session {

@@ -18,7 +18,7 @@ func TestSessionReportsWhatWasNegotiated(t *testing.T) {
 	r.Neighbors.Set(peerA, r.passive())
 	r.Neighbors.Set(peerB, r.passive())
 	r.connect(peerA, "", bgppeer.Greeting{AS: 65000, RouterID: peerID, HoldTime: 80})
-	r.connect(peerB, "", bgppeer.Greeting{AS: 65000, RouterID: netip.MustParseAddr("10.0.0.3"), NoVPN: true})
+	r.connect(peerB, "", bgppeer.Greeting{AS: 65000, RouterID: netip.MustParseAddr("10.0.0.3"), HoldTime: 90, NoVPN: true})
 	if got, want := r.awaitState(peerA, Established), (Session{Established, peerID, 80 * time.Second, false}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
@@ -38,6 +38,11 @@ func TestEveryEndOfASessionHasItsReason(t *testing.T) {
 		"silent for the hold time": func(r *rig) {
 			r.connect(peerA, "", bgppeer.Greeting{AS: 65000, RouterID: peerID, HoldTime: 3})
 		},
+		"proposes a hold time of 0": func(r *rig) {
+			r.connect(peerA, "", bgppeer.Greeting{AS: 65000, RouterID: peerID})
+			r.Routes.Set(sample, sampleRoute)
+		},
+		"closed the connection without a reason": func(r *rig) { r.must(r.connectSilently(peerA).Close()) },
 		"expected 65000, received 65001": func(r *rig) {
 			if _, err := r.open(peerA, "", bgppeer.Greeting{AS: 65001, RouterID: peerID}); err == nil {
 				r.Error("a neighbor of another AS got a session")
@@ -58,8 +63,46 @@ func TestEveryEndOfASessionHasItsReason(t *testing.T) {
 			r.Neighbors.Set(peerA, r.passive())
 			provoke(r)
 			r.awaitTrouble(Ended, reason)
+			// Nothing vaguer may follow and take its place.
+			r.awaitState(peerA, Active)
+			r.stop()
+			if len(r.troubles) != 1 {
+				t.Errorf("got %v", r.troubles)
+			}
 		})
 	}
+}
+
+// GoBGP alone would close every connection for idleHold after a failure.
+func TestNeighborMayReturnAtOnce(t *testing.T) {
+	t.Parallel()
+	const rounds, idleHold = 6, 5 * time.Second
+	r := newRig(t).start()
+	n := r.passive()
+	n.Password = "secret"
+	r.Neighbors.Set(peerA, n)
+	start := time.Now()
+	for range rounds {
+		r.must(r.connect(peerA, "secret", greeting).Close())
+	}
+	r.awaitState(peerA, Active)
+	if time.Since(start) >= rounds*idleHold {
+		t.Error("the speaker idles after a failure")
+	}
+	if conn, err := r.dial(peerA, "", 300*time.Millisecond); err == nil {
+		conn.Close()
+		t.Error("the key was lost on the way")
+	}
+}
+
+// GoBGP alone would wait 4 minutes, and close every other connection meanwhile.
+func TestConnectionWithoutOpenGivesWay(t *testing.T) {
+	t.Parallel()
+	r := newRig(t).start()
+	r.Neighbors.Set(peerA, r.passive())
+	defer r.connectSilently(peerA).Close()
+	r.awaitTrouble(Ended, "sent no OPEN")
+	r.connect(peerA, "", greeting)
 }
 
 func TestFailureToConnectHasItsReason(t *testing.T) {
@@ -85,7 +128,7 @@ func TestMD5KeyIsEnforcedChangedAndRemoved(t *testing.T) {
 			conn.Close()
 			t.Fatalf("key %q connects where %q is set", step.wrong, step.right)
 		}
-		r.connect(peerB, step.right, bgppeer.Greeting{AS: 65000, RouterID: netip.MustParseAddr("10.0.0.3")})
+		r.connect(peerB, step.right, greetingB)
 	}
 	r.must(bystander.Update(bgppeer.Basics(), bgppeer.Reach(peerID, sampleNLRI)))
 	r.awaitRoute(sample)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
 	"strings"
 	"sync/atomic"
 	"syscall"
@@ -12,6 +13,8 @@ import (
 	gobgplog "github.com/osrg/gobgp/v3/pkg/log"
 	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
 )
+
+const connectionClosed = "the TCP connection was closed"
 
 // A listener is GoBGP's logger. The log is the only place where GoBGP says why
 // a session is down, so the listener picks out those messages and rewords them.
@@ -45,9 +48,8 @@ func (l *listener) Debug(message string, fields gobgplog.Fields) {
 func (l *listener) Info(message string, fields gobgplog.Fields) {
 	switch message {
 	case "Peer Down":
-		reason := fmt.Sprint(fields["Reason"])
-		if reason == "read-failed" || reason == "write-failed" {
-			l.tell(fields, Ended, "the TCP connection was closed")
+		if fmt.Sprint(fields["Reason"]) == "read-failed" {
+			l.tell(fields, Ended, connectionClosed)
 		}
 	case "Mismatched local address":
 		l.tell(fields, Ended, fmt.Sprintf("the neighbor connects to %v, but the session's source address is %v", fields["Addr"], fields["Configured addr"]))
@@ -66,6 +68,13 @@ func (l *listener) Warn(message string, fields gobgplog.Fields) {
 	case "Failed to AcceptTCP":
 		// GoBGP would carry on without a listener. A new child gets a new one.
 		l.Panic(message, fields)
+	case "failed to send":
+		// GoBGP gives each write the hold time, even if that is zero.
+		if err, _ := fields["Data"].(error); errors.Is(err, os.ErrDeadlineExceeded) {
+			l.tell(fields, Ended, "sending timed out: the neighbor has stopped reading, or proposes a hold time of 0, which is not supported")
+		} else if !errors.Is(err, net.ErrClosed) {
+			l.tell(fields, Ended, connectionClosed)
+		}
 	case "received notification":
 		code, _ := fields["Code"].(uint8)
 		subcode, _ := fields["Subcode"].(uint8)

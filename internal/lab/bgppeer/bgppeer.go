@@ -39,7 +39,7 @@ func Hex(text string) []byte {
 type Greeting struct {
 	AS       uint32
 	RouterID netip.Addr
-	// HoldTime is in seconds. A peer sends no keepalives, so zero suits most tests.
+	// HoldTime is in seconds. A peer sends no keepalives, so most tests want it long.
 	HoldTime uint16
 	// NoVPN offers plain IPv4 in place of VPNv4.
 	NoVPN bool
