@@ -27,6 +27,7 @@ type child struct {
 	server   *server.BgpServer
 	log      *listener
 	reports  chan Report
+	echoes   *echoes
 	// attempts belongs to the watcher of events.
 	attempts map[netip.Addr]attempt
 	// explained has the neighbors whose latest connection has a reason for its
@@ -82,7 +83,8 @@ func Serve() error {
 
 func (c *child) start(ctx context.Context) error {
 	c.identity.Listen = cmp.Or(c.identity.Listen, netip.AddrPortFrom(netip.IPv4Unspecified(), bgp.BGP_PORT))
-	c.log = &listener{trouble: c.trouble, reset: func(neighbor netip.Addr) { go c.reset(ctx, neighbor) }}
+	c.echoes = &echoes{routerID: c.identity.RouterID, reports: c.reports, latest: map[netip.Addr]map[NLRI]struct{}{}}
+	c.log = &listener{trouble: c.trouble, update: c.echoes.noteUpdate, reset: func(neighbor netip.Addr) { go c.reset(ctx, neighbor) }}
 	c.server = server.NewBgpServer(server.LoggerOption(c.log))
 	go c.server.Serve()
 	if err := c.server.StartBgp(ctx, &api.StartBgpRequest{Global: &api.Global{

@@ -61,7 +61,7 @@ func (c *child) reportPath(path *api.Path) {
 	}
 	update, err := decodePath(c.identity, path)
 	if err == nil {
-		c.reports <- Report{Neighbor: neighbor, Update: &update}
+		c.echoes.pass(neighbor, update)
 	} else if !path.GetIsWithdraw() {
 		c.trouble(neighbor, Malformed, fmt.Sprintf("a route was ignored: %v", err))
 	}

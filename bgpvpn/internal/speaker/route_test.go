@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"unique"
@@ -132,6 +133,25 @@ func TestFaultyPathReplacesItsForerunner(t *testing.T) {
 		r.await("a sound path", func() bool { a := r.routes[sample].Attributes; return a != nil && a.Fault == "" })
 		r.must(peer.Update(update...))
 		r.await(fault, func() bool { return strings.Contains(r.routes[sample].Attributes.Fault, fault) })
+	}
+}
+
+// The reflector's best path changes from another PE's to our own, and back.
+func TestOwnRouteSentBackReplacesItsForerunner(t *testing.T) {
+	t.Parallel()
+	r, peer := established(t)
+	theirs := slices.Concat(bgppeer.Basics(), bgppeer.Hex("8009 04 0a000008"), bgppeer.Reach(peerID, sampleNLRI))
+	ours := slices.Concat(bgppeer.Basics(), bgppeer.Hex("8009 04 0a000001"), bgppeer.Reach(ownID, sampleNLRI))
+	for i := range 20 {
+		r.must(peer.Update(theirs))
+		r.awaitRoute(sample)
+		// In a burst, the log is ahead of the events. The mark comes behind both.
+		rd := fmt.Sprintf("0000fde9%08x", i)
+		for _, update := range [][]byte{theirs, ours, theirs, ours, slices.Concat(bgppeer.Basics(), bgppeer.Reach(peerID, "70 003e81"+rd+"0a0900"))} {
+			r.must(peer.Update(update))
+		}
+		r.awaitRoute(nlriOf(rd))
+		r.await("the forerunner gone", func() bool { return r.routes[sample].Attributes == nil })
 	}
 }
 

@@ -104,6 +104,7 @@ func (c *child) reportSession(ctx context.Context, event *api.Peer) {
 	}
 	state := event.GetState().GetSessionState()
 	if state == api.PeerState_IDLE {
+		c.echoes.forget(address)
 		// However short the break, it counts.
 		c.reports <- Report{Neighbor: address, Session: &Session{}}
 	}

@@ -23,6 +23,7 @@ const connectionClosed = "the TCP connection was closed"
 // GoBGP logs with its locks held: nothing here may call the server.
 type listener struct {
 	trouble func(netip.Addr, TroubleKind, string)
+	update  func(netip.Addr, []bgp.PathAttributeInterface)
 	// reset has a session closed, some time later.
 	reset      func(netip.Addr)
 	keyRefused atomic.Bool
@@ -39,7 +40,13 @@ func (l *listener) SetLevel(gobgplog.LogLevel)                   {}
 func (l *listener) GetLevel() gobgplog.LogLevel { return gobgplog.DebugLevel }
 
 func (l *listener) Debug(message string, fields gobgplog.Fields) {
-	if message == "failed to connect" {
+	switch message {
+	case "received update":
+		attributes, _ := fields["attributes"].([]bgp.PathAttributeInterface)
+		if neighbor, ok := neighborOf(fields); ok {
+			l.update(neighbor, attributes)
+		}
+	case "failed to connect":
 		err, _ := fields["Error"].(error)
 		l.tell(fields, Unreachable, whyNoConnection(err))
 	}
