@@ -113,4 +113,4 @@ func (p Problems) line() int {
 	return 0
 }
 
-func pathKey(path []string) string { return strings.Join(path, "\x00") }
+func pathKey(path []string) string { return fmt.Sprintf("%q", path) }

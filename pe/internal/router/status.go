@@ -165,9 +165,15 @@ func (r *Router) vpnFaults(ctx context.Context) (map[string]string, error) {
 	}
 	faults := map[string]string{}
 	for _, v := range vpns {
-		faults[v.VRF] = cmp.Or(v.Reason, noSession)
-		if whyNot := labels.WhyNot(mpls.Label(v.Label)); whyNot != "" {
-			faults[v.VRF] = cmp.Or(faults[v.VRF], "its label is not in the kernel: "+whyNot)
+		switch notInKernel := labels.WhyNot(mpls.Label(v.Label)); {
+		case v.Label == 0:
+			faults[v.VRF] = v.Reason
+		case notInKernel != "":
+			faults[v.VRF] = "its label is not in the kernel: " + notInKernel
+		case v.Imported == 0 && v.Unusable > 0:
+			faults[v.VRF] = fmt.Sprintf("none of its %d VPN prefixes has a usable label path; bgp routes says why", v.Unusable)
+		default:
+			faults[v.VRF] = noSession
 		}
 	}
 	return faults, nil

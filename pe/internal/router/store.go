@@ -84,8 +84,11 @@ func (s *store) load(tx *bbolt.Tx) error {
 	held := map[string]mpls.Label{}
 	err = labels.ForEach(func(owner, value []byte) error {
 		label, err := strconv.ParseUint(string(value), 10, 32)
+		if err != nil {
+			return fmt.Errorf("the label of %q is damaged; move the file away to start with new labels", owner)
+		}
 		held[string(owner)] = mpls.Label(label)
-		return err
+		return nil
 	})
 	s.labels.Restore(held)
 	return errors.Join(err, meta.Put([]byte(formatKey), []byte(storeFormat)))
