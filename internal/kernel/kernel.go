@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net"
 	"net/netip"
 	"sync"
 	"time"
@@ -34,6 +35,7 @@ type Reconciler struct {
 	bus     *nsm.Bus
 	log     *slog.Logger
 	loop    *loop.Loop
+	claim   net.Listener
 	handle  *netlink.Handle
 	conn    *rtnl.Conn
 	monitor *rtnl.Monitor
@@ -80,6 +82,13 @@ func New(bus *nsm.Bus, log *slog.Logger) (*Reconciler, error) {
 }
 
 func (r *Reconciler) open() (err error) {
+	// Two reconcilers would sweep each other's routes away. An abstract socket
+	// belongs to the network namespace, and ends with the process.
+	if r.claim, err = net.Listen("unix", "@selvedge"); errors.Is(err, unix.EADDRINUSE) {
+		return errors.New("another daemon runs in this network namespace; stop it first")
+	} else if err != nil {
+		return err
+	}
 	if r.handle, err = netlink.NewHandle(unix.NETLINK_ROUTE); err != nil {
 		return err
 	}
@@ -105,6 +114,9 @@ func (r *Reconciler) close() {
 	}
 	if r.handle != nil {
 		r.handle.Close()
+	}
+	if r.claim != nil {
+		r.claim.Close()
 	}
 }
 
