@@ -46,12 +46,18 @@ func (selvedge) state(n *Node) []Query {
 // Reload replaces a Selvedge node's configuration file and sends it SIGHUP.
 func (n *Node) Reload(t T, config string) {
 	t.Helper()
+	n.Rewrite(t, config)
+	n.Signal(t, syscall.SIGHUP)
+}
+
+// Rewrite replaces a Selvedge node's configuration file.
+func (n *Node) Rewrite(t T, config string) {
+	t.Helper()
 	n.spec.config = config
 	draft := n.path("selvedge.yaml.new")
 	if err := errors.Join(os.WriteFile(draft, []byte(config), 0o600), os.Rename(draft, n.path("selvedge.yaml"))); err != nil {
 		t.Fatalf("%s: %v", n.Name, err)
 	}
-	n.Signal(t, syscall.SIGHUP)
 }
 
 // Show is what "selvedge show" prints, as in Show("routes --vrf acme").
@@ -60,22 +66,26 @@ func (n *Node) Show(what string) Query {
 	return n.query("selvedge show "+what, n.Exec(Binary(), args...).read)
 }
 
-// State is a state table in JSON, as "selvedge show --json" prints it. It is
-// read from the socket, which costs far less than [Node.Show].
-func (n *Node) State(what string) Query {
-	client := http.Client{Transport: &http.Transport{
+// Client reaches a Selvedge node's API, whatever host a request names.
+func (n *Node) Client() *http.Client {
+	return &http.Client{Transport: &http.Transport{
 		DisableKeepAlives: true,
 		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
 			return new(net.Dialer).DialContext(ctx, "unix", n.Socket())
 		},
 	}}
+}
+
+// State is a state table in JSON, as "selvedge show --json" prints it. It is
+// read from the socket, which costs far less than [Node.Show].
+func (n *Node) State(what string) Query {
 	url := "http://localhost/api/v1/state/" + strings.ReplaceAll(what, " ", "/")
 	return n.query(what, func(ctx context.Context) (string, error) {
 		request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
 		if err != nil {
 			return "", err
 		}
-		response, err := client.Do(request)
+		response, err := n.Client().Do(request)
 		if err != nil {
 			return "", err
 		}

@@ -11,9 +11,13 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/selvedge-pe/selvedge/internal/lab/guest"
 )
+
+// guestTime ends a guest that hangs, in time for its transcript to be printed.
+const guestTime = 12 * time.Minute
 
 // guestSlots bounds the guests that run side by side: each takes a core.
 var guestSlots = make(chan struct{}, 2)
@@ -33,7 +37,10 @@ func Run(t *testing.T, topology Topology, body func(*Network)) {
 	t.Logf("running in a guest: %s", reason)
 	args := []string{"-test.v", "-test.run=" + runPattern(t.Name(), flag.Lookup("test.run").Value.String())}
 	var transcript strings.Builder
-	status, err := InGuest(t.Context(), args, nil, io.MultiWriter(&transcript, t.Output()))
+	ctx, cancel := context.WithTimeout(t.Context(), guestTime)
+	defer cancel()
+	status, err := InGuest(ctx, args, nil, &transcript)
+	fmt.Fprint(t.Output(), &transcript) // in one piece, as another guest may be running
 	switch {
 	case err != nil:
 		t.Fatal(err)
