@@ -78,6 +78,10 @@ func (e *engine) whyUnusable(p *path) string {
 
 // install brings the VRF's RIB up to date with its candidates for a prefix.
 func (v *vrf) install(prefix netip.Prefix) {
+	if v.undecided != nil {
+		v.undecided[prefix] = struct{}{}
+		return
+	}
 	paths := v.candidates[prefix]
 	if len(paths) == 0 {
 		delete(v.candidates, prefix)

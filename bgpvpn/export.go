@@ -20,11 +20,16 @@ func (e *engine) startExporting(v *vrf) {
 			e.export(v, change.Key, change.Value)
 		}
 	})
-	// A new watch is silent about routes that went since the last one ended.
+	// The watch comes too late for a change of configuration, and is silent about
+	// routes that went since the last one ended.
+	routes := v.table.RIB.Selected.Snapshot()
 	for nlri := range v.exports {
-		if _, ok := v.table.RIB.Selected.Get(nlri.Prefix); !ok {
+		if _, ok := routes[nlri.Prefix]; !ok {
 			e.withdraw(v, nlri)
 		}
+	}
+	for prefix, route := range routes {
+		e.export(v, prefix, route)
 	}
 }
 

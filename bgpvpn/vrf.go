@@ -23,6 +23,8 @@ type vrf struct {
 	candidates map[netip.Prefix][]*path // imported
 	exports    map[speaker.NLRI]*path
 	unwatch    func() // nil while nothing is exported
+	// undecided collects the prefixes to install, and is nil unless decisions wait.
+	undecided map[netip.Prefix]struct{}
 }
 
 func (v *vrf) owner() string { return "vrf " + v.name }
@@ -34,7 +36,13 @@ func (v *vrf) stopWatching() {
 	}
 }
 
+// configureVRFs decides nothing until all is in place. One VRF's new import
+// targets must not meet another's old export targets, which may be a different VPN's.
 func (e *engine) configureVRFs(next intent) {
+	for _, v := range e.vrfs {
+		v.undecided = map[netip.Prefix]struct{}{}
+	}
+
 	// Every old RD is given up before a new one is used: two VRFs may swap theirs.
 	for name, v := range e.vrfs {
 		wanted, kept := next.vrfs[name]
@@ -59,7 +67,7 @@ func (e *engine) configureVRFs(next intent) {
 			rejoining[v] = true
 		}
 		if !slices.Equal(v.ExportTargets, wanted.ExportTargets) {
-			v.stopWatching() // the next watch passes every route again
+			v.stopWatching() // starting again passes every route
 		}
 		v.vrfIntent = wanted
 	}
@@ -67,6 +75,13 @@ func (e *engine) configureVRFs(next intent) {
 	for _, v := range e.vrfs {
 		e.acquireLabel(v)
 		e.startExporting(v)
+	}
+	for _, v := range e.vrfs {
+		undecided := v.undecided
+		v.undecided = nil
+		for prefix := range undecided {
+			v.install(prefix)
+		}
 	}
 }
 
@@ -77,6 +92,7 @@ func (e *engine) addVRF(name string, table *nsm.Table) *vrf {
 		lookup:     []nsm.NextHop{{Kind: nsm.Lookup, VRF: name}},
 		candidates: map[netip.Prefix][]*path{},
 		exports:    map[speaker.NLRI]*path{},
+		undecided:  map[netip.Prefix]struct{}{},
 	}
 	e.vrfs[name] = v
 	return v
