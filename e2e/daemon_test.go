@@ -76,7 +76,7 @@ func TestReconcilerMendsItsOwnAndTouchesNoOthers(t *testing.T) {
 
 		// Linux deletes a link's routes without a word. The operator's choice stands.
 		r.Run(t, "ip link set east down")
-		lab.Wait(t, ours(1), r.HasRow("routes", lab.Row{"prefix": "172.16.2.0/24", "reason": "~ip link set east up"}))
+		lab.Wait(t, ours(1), r.HasRow("routes", lab.Row{"prefix": "172.16.2.0/24", "reason": "~ip link set dev east up"}))
 		r.Run(t, "ip link set east up")
 		lab.Wait(t, ours(count+2), ping)
 

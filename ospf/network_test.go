@@ -158,11 +158,7 @@ func (r *router) start() {
 	r.module.open, r.applied = r.open, ""
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
-	running.Go(func() {
-		if err := r.module.Run(ctx); err != nil {
-			r.net.t.Error(err)
-		}
-	})
+	running.Go(func() { r.module.Run(ctx) })
 	r.stop = func() { cancel(); running.Wait() }
 }
 

@@ -36,8 +36,8 @@ func New(bus *nsm.Bus, log *slog.Logger) *Module {
 }
 
 // Run runs the instances until ctx ends. They then flush their LSAs, take leave
-// of their neighbours and withdraw their routes, and Run returns nil.
-func (m *Module) Run(ctx context.Context) error {
+// of their neighbours and withdraw their routes.
+func (m *Module) Run(ctx context.Context) {
 	m.mu.Lock()
 	m.ctx = ctx
 	for _, r := range m.runners {
@@ -53,7 +53,6 @@ func (m *Module) Run(ctx context.Context) error {
 	for _, r := range m.runners {
 		r.stop()
 	}
-	return nil
 }
 
 // settings is all that configuration tells an instance.

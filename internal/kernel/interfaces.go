@@ -96,7 +96,7 @@ func (p *linkPass) whyDown(device nsm.Device) string {
 }
 
 func takenDown(name string) string {
-	return fmt.Sprintf("%s was taken down; restore it with: ip link set %s up", name, name)
+	return fmt.Sprintf("%s was taken down; restore it with: ip link set dev %s up", name, name)
 }
 
 func (r *Reconciler) publishInterfaces() {

@@ -65,9 +65,8 @@ func New(ctx context.Context, config *model.Config, stateDir string, log *slog.L
 // Run runs the modules until ctx ends. They stop from the top down, so that
 // each can still take leave of its peers over the routes of those below.
 func (r *Router) Run(ctx context.Context) {
-	runOSPF := func(ctx context.Context) { _ = r.OSPF.Run(ctx) }
 	var stops []func()
-	for _, run := range []func(context.Context){r.store.run, r.kernel.Run, r.vrf.Run, runOSPF, r.LDP.Run, r.BGP.Run} {
+	for _, run := range []func(context.Context){r.store.run, r.kernel.Run, r.vrf.Run, r.OSPF.Run, r.LDP.Run, r.BGP.Run} {
 		own, cancel := context.WithCancel(context.WithoutCancel(ctx))
 		var running sync.WaitGroup
 		running.Go(func() { run(own) })
