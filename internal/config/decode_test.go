@@ -99,6 +99,7 @@ func TestFaultNamesItsLineKeyAndMend(t *testing.T) {
 		"links:\n  a: {}\n\tb: {}":                      "4: this line is indented with a tab",
 		"links:\n  a: {}\n  b: {}\n c: {}\npassword: x": "5: did not find expected key; check the indentation",
 		"links: {a: {}\npassword: x":                    "2: did not find expected ',' or '}'",
+		"password:\u00a0x\nlinks: {}":                   "2: this line has a no-break space",
 		"---\nid: 10.0.0.2":                             "3: a second YAML document starts here",
 		"password: caf\xe9":                             "2: this line is not UTF-8 text",
 	} {

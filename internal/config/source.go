@@ -38,7 +38,10 @@ func parse(data []byte, p Problems) *yaml.Node {
 	switch {
 	case err != nil:
 		line, message := locate(lines, err)
-		if line > 0 && strings.HasPrefix(strings.TrimLeft(lines[line-1], " "), "\t") {
+		if i := slices.IndexFunc(lines[:line], hasNoBreakSpace); i >= 0 {
+			return fail(i+1, "this line has a no-break space, as text from a web page may; use plain spaces")
+		}
+		if strings.HasPrefix(strings.TrimLeft(lines[line-1], " "), "\t") {
 			return fail(line, "this line is indented with a tab; use spaces")
 		}
 		return fail(line, "%s; check the indentation, quotes and brackets", message)
@@ -73,7 +76,12 @@ func locate(lines []string, err error) (line int, message string) {
 		_, partial := parseDocuments(strings.Join(lines[:last+1], ""))
 		return partial != nil && partial.Error() == err.Error()
 	})
-	return at + 1, syntaxPrefix.ReplaceAllString(err.Error(), "")
+	return min(at+1, len(lines)), syntaxPrefix.ReplaceAllString(err.Error(), "")
+}
+
+func hasNoBreakSpace(line string) bool {
+	content, _, _ := strings.Cut(line, "#")
+	return strings.Contains(content, "\u00a0")
 }
 
 func isNull(node *yaml.Node) bool { return node.Kind == yaml.ScalarNode && node.ShortTag() == "!!null" }
