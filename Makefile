@@ -1,7 +1,7 @@
 # The lab makes network namespaces, which takes root. Only it runs as root:
 # everything is compiled as the user.
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
-LAB := $(SUDO) env SELVEDGE_BINARY=$(CURDIR)/bin/selvedge SELVEDGE_LAB_KERNEL=$(SELVEDGE_LAB_KERNEL) SELVEDGE_LAB_KVM=$(SELVEDGE_LAB_KVM)
+LAB := $(SUDO) env SELVEDGE_BINARY=$(CURDIR)/bin/selvedge SELVEDGE_LAB_KERNEL=$(SELVEDGE_LAB_KERNEL)
 
 GOLANGCI_LINT := bin/golangci-lint-v2.15.0
 

@@ -18,9 +18,6 @@ import (
 	"syscall"
 )
 
-// envKVM, if set, makes the guest run under KVM in place of emulation.
-const envKVM = "SELVEDGE_LAB_KVM"
-
 // Job is a program to run in a guest.
 type Job struct {
 	Args []string
@@ -83,13 +80,9 @@ func qemuArgs(k kernel, interactive bool) []string {
 	if interactive {
 		console += ",signal=off" // Ctrl-C is for the guest's shell.
 	}
-	// Inside a virtual machine /dev/kvm may open and its guest then hang, so
-	// KVM is used only when asked for.
-	accelerator := []string{"-accel", "tcg", "-cpu", "qemu64"}
-	if os.Getenv(envKVM) != "" {
-		accelerator = []string{"-accel", "kvm", "-cpu", "host"}
-	}
-	return append(accelerator,
+	return []string{
+		// Inside a virtual machine, KVM can open and its guest then hang.
+		"-accel", "tcg", "-cpu", "qemu64",
 		// Emulated processors race with the kernel's patching of its own code.
 		"-smp", "1",
 		"-m", "2G", "-nodefaults", "-no-reboot", "-display", "none",
@@ -99,5 +92,5 @@ func qemuArgs(k kernel, interactive bool) []string {
 		"-serial", "file:/proc/self/fd/4",
 		"-fsdev", "local,id=host,path=/,readonly=on,security_model=none,multidevs=remap",
 		"-device", "virtio-9p-pci,fsdev=host,mount_tag=host",
-	)
+	}
 }
