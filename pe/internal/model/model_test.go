@@ -122,3 +122,33 @@ func TestEndlessFileIsRefused(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+// An example that leaves out the router ID is a fragment, and may lack more.
+func TestExamplesInTheManualAreValid(t *testing.T) {
+	pages, err := filepath.Glob("../../../docs/*.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	found := 0
+	for _, page := range append(pages, "../../../README.md") {
+		text, err := os.ReadFile(page)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, block := range regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllSubmatch(text, -1) {
+			found++
+			if regexp.MustCompile(`(?m)^router-id:`).Match(block[1]) {
+				_, err = Parse(page, block[1])
+			} else {
+				_, problems := config.Decode[Config](page, []byte(string(block[1])+"router-id: 10.0.0.1"))
+				err = problems.Err()
+			}
+			if err != nil {
+				t.Error(err)
+			}
+		}
+	}
+	if found == 0 {
+		t.Error("no example was found")
+	}
+}
