@@ -23,4 +23,8 @@
 //     VPN at the far PE.
 //   - A withdrawal repeats the route's label, where RFC 8277 §2.4 recommends
 //     0x800000. Receivers must ignore the field.
+//   - VPN NLRI that cannot be read end the session with a Cease, not with an
+//     UPDATE Message Error, which GoBGP cannot be asked to send.
+//   - Connection collisions (RFC 4271 §6.8) are not resolved: both ends try again
+//     after a random pause.
 package bgpvpn

@@ -28,8 +28,9 @@ type child struct {
 	log      *listener
 	reports  chan Report
 	echoes   *echoes
-	// attempts belongs to the watcher of events.
-	attempts map[netip.Addr]attempt
+	// progress has each neighbor's latest event, and belongs to their watcher.
+	progress  map[netip.Addr]api.PeerState_SessionState
+	connected chan struct{} // signals a new connection
 	// explained has the neighbors whose latest connection has a reason for its
 	// end. GoBGP writes it with its own locks held, so mu cannot guard it.
 	explained sync.Map
@@ -50,7 +51,10 @@ func Serve() error {
 
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
-	c := &child{reports: make(chan Report, 4*maxReports), attempts: map[netip.Addr]attempt{}, neighbors: map[netip.Addr]Neighbor{}}
+	c := &child{
+		reports: make(chan Report, 4*maxReports), connected: make(chan struct{}, 1),
+		progress: map[netip.Addr]api.PeerState_SessionState{}, neighbors: map[netip.Addr]Neighbor{},
+	}
 	decoder := gob.NewDecoder(bufio.NewReader(os.Stdin))
 	if err := decoder.Decode(&c.identity); err != nil {
 		return fmt.Errorf("this command is for the daemon's own use: %w", err)
@@ -87,6 +91,7 @@ func (c *child) start(ctx context.Context) error {
 	c.log = &listener{trouble: c.trouble, update: c.echoes.noteUpdate, reset: func(neighbor netip.Addr) { go c.reset(ctx, neighbor) }}
 	c.server = server.NewBgpServer(server.LoggerOption(c.log))
 	go c.server.Serve()
+	go closeLostSockets(ctx, c.connected)
 	if err := c.server.StartBgp(ctx, &api.StartBgpRequest{Global: &api.Global{
 		Asn: c.identity.AS, RouterId: c.identity.RouterID.String(),
 		ListenAddresses: []string{c.identity.Listen.Addr().String()}, ListenPort: int32(c.identity.Listen.Port()),

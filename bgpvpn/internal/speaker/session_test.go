@@ -2,11 +2,16 @@ package speaker
 
 import (
 	"bytes"
+	"errors"
+	"io"
 	"net"
 	"net/netip"
+	"runtime/debug"
 	"strings"
 	"testing"
 	"time"
+
+	api "github.com/osrg/gobgp/v3/api"
 
 	"github.com/selvedge-pe/selvedge/internal/config"
 	"github.com/selvedge-pe/selvedge/internal/lab/bgppeer"
@@ -95,14 +100,26 @@ func TestNeighborMayReturnAtOnce(t *testing.T) {
 	}
 }
 
-// GoBGP alone would wait 4 minutes, and close every other connection meanwhile.
-func TestConnectionWithoutOpenGivesWay(t *testing.T) {
-	t.Parallel()
-	r := newRig(t).start()
-	r.Neighbors.Set(peerA, r.passive())
-	defer r.connectSilently(peerA).Close()
-	r.awaitTrouble(Ended, "sent no OPEN")
-	r.connect(peerA, "", greeting)
+// GoBGP loses a socket only in a race, so the test loses one in its place.
+func TestLostSocketIsClosed(t *testing.T) {
+	defer debug.SetGCPercent(debug.SetGCPercent(-1))
+	r := newRig(t)
+	neighbor, err := net.Listen("tcp", r.identity.Listen.String())
+	r.must(err)
+	defer neighbor.Close()
+	_, err = r.dial(peerA, "", patience)
+	r.must(err)
+	conn, err := neighbor.Accept()
+	r.must(err)
+	defer conn.Close()
+
+	c := &child{progress: map[netip.Addr]api.PeerState_SessionState{}, connected: make(chan struct{}, 1)}
+	go closeLostSockets(t.Context(), c.connected)
+	c.retry(t.Context(), peerA, api.PeerState_OPENSENT)
+	r.must(conn.SetDeadline(time.Now().Add(patience)))
+	if _, err := conn.Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
+		t.Error(err)
+	}
 }
 
 func TestFailureToConnectHasItsReason(t *testing.T) {
