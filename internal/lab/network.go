@@ -114,6 +114,10 @@ func (net *Network) close(t T) {
 				t.Errorf("%s: %s ended by itself: %v", node.Name, p.name, p.cmd.ProcessState)
 			}
 		}
+		// A module that panics is restarted, which could hide it from a test.
+		if node.isSelvedge() && node.Log().Has("msg=panic")() == nil {
+			t.Errorf("%s: a module panicked; see its log", node.Name)
+		}
 	}
 	if t.Failed() {
 		for _, node := range nodes {

@@ -2,6 +2,7 @@ package guest
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	_ "embed"
 	"errors"
@@ -70,7 +71,8 @@ func terminalSettings(terminal *os.File) string {
 	if err != nil {
 		return "-echo"
 	}
-	return fmt.Sprintf("rows %d cols %d", size.Row, size.Col)
+	// A terminal that does not know its size reports zero, which stty refuses.
+	return fmt.Sprintf("rows %d cols %d", cmp.Or(size.Row, 24), cmp.Or(size.Col, 80))
 }
 
 // quote makes words safe for a shell.
