@@ -33,7 +33,7 @@ func freeBind(fd int) error { return unix.SetsockoptInt(fd, unix.IPPROTO_IP, uni
 // LinkHellos implements Network. Each link has a socket of its own, because
 // Linux lets one socket join only 20 groups.
 func (Kernel) LinkHellos(index int, local netip.Addr) (Hellos, error) {
-	return openUDP(AllRouters, func(fd int) error {
+	return openUDP(AllRouters, local, func(fd int) error {
 		group := &unix.IPMreqn{Multiaddr: AllRouters.As4(), Address: local.As4(), Ifindex: int32(index)}
 		return errors.Join(
 			unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_BINDTOIFINDEX, index),
@@ -45,11 +45,13 @@ func (Kernel) LinkHellos(index int, local netip.Addr) (Hellos, error) {
 }
 
 // TargetedHellos implements Network.
-func (Kernel) TargetedHellos(local netip.Addr) (Hellos, error) { return openUDP(local, freeBind) }
+func (Kernel) TargetedHellos(local netip.Addr) (Hellos, error) {
+	return openUDP(local, local, freeBind)
+}
 
 // openUDP does without package net's listeners, which would bind the wildcard
 // address in place of a group's, and so hear unicast too.
-func openUDP(address netip.Addr, options func(fd int) error) (Hellos, error) {
+func openUDP(address, source netip.Addr, options func(fd int) error) (Hellos, error) {
 	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return nil, err
@@ -66,19 +68,24 @@ func openUDP(address netip.Addr, options func(fd int) error) (Hellos, error) {
 	if err != nil {
 		return nil, err
 	}
-	return udp{conn.(*net.UDPConn)}, nil
+	return &udp{conn.(*net.UDPConn), unix.PktInfo4(&unix.Inet4Pktinfo{Spec_dst: source.As4()})}, nil
 }
 
-type udp struct{ *net.UDPConn }
+type udp struct {
+	*net.UDPConn
+	// source goes with each packet. Binding is not enough: while a machine has no
+	// address at all, Linux takes any for a broadcast one, and never sends from it.
+	source []byte
+}
 
 // Send never waits: a full queue on one link must not stop the protocol.
-func (u udp) Send(pdu []byte, to netip.Addr) error {
+func (u *udp) Send(pdu []byte, to netip.Addr) error {
 	return withSocket(u, func(fd int) error {
-		return unix.Sendto(fd, pdu, unix.MSG_DONTWAIT, &unix.SockaddrInet4{Addr: to.As4(), Port: wire.Port})
+		return unix.Sendmsg(fd, pdu, u.source, &unix.SockaddrInet4{Addr: to.As4(), Port: wire.Port}, unix.MSG_DONTWAIT)
 	})
 }
 
-func (u udp) Receive(buffer []byte) (int, netip.Addr, error) {
+func (u *udp) Receive(buffer []byte) (int, netip.Addr, error) {
 	size, from, err := u.ReadFromUDPAddrPort(buffer)
 	return size, from.Addr().Unmap(), err
 }
@@ -97,13 +104,18 @@ func control(raw syscall.RawConn, use func(fd int) error) error {
 	return errors.Join(err, result)
 }
 
-// setKey applies RFC 2385 to what a socket exchanges with an address.
+// setKey applies RFC 2385 to what a socket exchanges with an address. An empty
+// key deletes the one that is there.
 func setKey(fd int, remote netip.Addr, key string) error {
-	signature := unix.TCPMD5Sig{Keylen: uint16(len(key))}
+	return setPrefixKey(fd, netip.PrefixFrom(remote, remote.BitLen()), key)
+}
+
+func setPrefixKey(fd int, remote netip.Prefix, key string) error {
+	signature := unix.TCPMD5Sig{Flags: unix.TCP_MD5SIG_FLAG_PREFIX, Prefixlen: uint8(remote.Bits()), Keylen: uint16(len(key))}
 	signature.Addr.Family = unix.AF_INET
-	copy(signature.Addr.Data[2:], remote.AsSlice()) // after the port
+	copy(signature.Addr.Data[2:], remote.Addr().AsSlice()) // after the port
 	copy(signature.Key[:], key)
-	if err := unix.SetsockoptTCPMD5Sig(fd, unix.IPPROTO_TCP, unix.TCP_MD5SIG, &signature); err != nil {
+	if err := unix.SetsockoptTCPMD5Sig(fd, unix.IPPROTO_TCP, unix.TCP_MD5SIG_EXT, &signature); err != nil {
 		return fmt.Errorf("the kernel refuses the TCP MD5 key: %w", err)
 	}
 	return nil
@@ -174,9 +186,21 @@ func (l *listener) Accept() (Arrival, error) {
 	if arrival.Key == "" {
 		return arrival, nil
 	}
-	// A connection that was queued before the key was set has not inherited it.
-	if err := withSocket(conn, func(fd int) error { return setKey(fd, arrival.From, arrival.Key) }); err != nil {
+	switch err := withSocket(conn, func(fd int) error { return confirmKey(fd, arrival.From, arrival.Key) }); {
+	case errors.Is(err, unix.ENOENT):
+		arrival.Key = ""
+	case err != nil:
 		return Arrival{}, errors.Join(err, conn.Close())
 	}
 	return arrival, nil
+}
+
+// confirmKey fails with ENOENT on a connection that was made before the listener
+// had a key, and so may hold unsigned data. Linux tells whether a socket has a
+// key only by deleting it; one for a wider prefix takes its place first.
+func confirmKey(fd int, remote netip.Addr, key string) error {
+	if err := setPrefixKey(fd, netip.PrefixFrom(remote, remote.BitLen()-1).Masked(), key); err != nil {
+		return err
+	}
+	return setKey(fd, remote, "")
 }

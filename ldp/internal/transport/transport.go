@@ -22,7 +22,8 @@ type Network interface {
 	Dial(ctx context.Context, local, remote netip.Addr, key string) (Stream, error)
 }
 
-// Hellos carries datagrams. Close ends a call of Receive.
+// Hellos carries datagrams. Close ends a call of Receive. Like a Listener, it
+// must be comparable.
 type Hellos interface {
 	Send(pdu []byte, to netip.Addr) error
 	Receive(buffer []byte) (size int, from netip.Addr, err error)
