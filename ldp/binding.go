@@ -65,7 +65,7 @@ func (e *engine) decide(f *fec) {
 	e.bind(f, label)
 	if len(f.hops) == 0 && !e.isEgress(f) {
 		for s := range e.peers() {
-			s.denyRequest(f.prefix)
+			s.denyRequest(f.prefix, wire.NoRoute)
 		}
 		e.releaseLabel(f)
 		delete(e.fecs, f.prefix)
@@ -123,6 +123,8 @@ func (e *engine) neighborBehind(hop nsm.NextHop) (found *neighbor) {
 	return found
 }
 
+func (n *neighbor) isBehind(hop nsm.NextHop) bool { return n.e.neighborBehind(hop) == n }
+
 // whyNoPath explains a FEC that is not ours and has no label to advertise.
 func (e *engine) whyNoPath(f *fec) (reason string) {
 	if len(f.path) > 0 {
@@ -160,9 +162,9 @@ func (e *engine) acquireLabel(f *fec) bool {
 func (e *engine) releaseLabel(f *fec) {
 	if f.label != 0 {
 		e.bus.LabelRoutes.Delete(f.label)
-		e.bus.Labels.Release(f.owner())
 		f.label = 0
 	}
+	e.bus.Labels.Release(f.owner()) // An earlier engine may have acquired it.
 }
 
 // publish offers the path to packets under our label and, if it leads to one

@@ -3,13 +3,16 @@ package ldp
 import (
 	"iter"
 	"net/netip"
+	"slices"
 
 	"github.com/selvedge-pe/selvedge/internal/nsm"
 )
 
 func (e *engine) interfacesChanged(batch nsm.Batch[string, nsm.Interface]) {
 	for _, change := range batch.Changes {
-		if e.interfaces[change.Key] = change.Value; change.Deleted {
+		link := change.Value
+		link.Addresses = slices.DeleteFunc(slices.Clone(link.Addresses), func(p netip.Prefix) bool { return !p.Addr().Is4() })
+		if e.interfaces[change.Key] = link; change.Deleted {
 			delete(e.interfaces, change.Key)
 		}
 		if c := e.channels[channelKey{link: change.Key}]; c != nil {
@@ -52,14 +55,22 @@ func without(all, left map[netip.Addr]bool) iter.Seq[netip.Addr] {
 
 func (e *engine) routesChanged(batch nsm.Batch[netip.Prefix, nsm.Route]) {
 	for _, change := range batch.Changes {
+		if !change.Key.Addr().Is4() {
+			continue
+		}
 		f, route := e.fec(change.Key), change.Value
 		f.hops, f.metric, f.connected = nil, route.Metric, route.Source.Protocol == nsm.Connected
-		if change.Key.Addr().Is4() && len(route.NextHops) > 0 && route.NextHops[0].Kind == nsm.Direct {
+		if len(route.NextHops) > 0 && route.NextHops[0].Kind == nsm.Direct {
 			f.hops = route.NextHops
 		}
 		e.decide(f)
-		// Hellos usually come before the IGP has a route to their sender.
-		if n := e.neighbors[change.Key.Addr()]; n != nil && n.backoff == 0 && !change.Deleted {
+	}
+	// Hellos usually come before the IGP has a route to their sender.
+	for _, n := range e.neighbors {
+		leadsThere := func(change nsm.Change[netip.Prefix, nsm.Route]) bool {
+			return !change.Deleted && change.Key.Contains(n.address)
+		}
+		if n.idle() && n.backoff == 0 && slices.ContainsFunc(batch.Changes, leadsThere) {
 			n.hurry()
 		}
 	}

@@ -55,6 +55,8 @@ type adjacency struct {
 	source   netip.Addr
 	hold     time.Duration
 	expiry   *loop.Timer
+	// sequence is kept here because a router may number each link apart.
+	sequence wire.Optional[uint32]
 }
 
 func (e *engine) addChannel(key channelKey) *channel {
@@ -236,8 +238,12 @@ func (c *channel) take(from netip.Addr, sender wire.ID, hello wire.Hello) (refus
 	a.hold = min(c.timers().hold, cmp.Or(time.Duration(hello.HoldTime)*time.Second, proposed))
 	a.expiry.Reset(a.hold)
 
+	changed := known && a.sequence != hello.ConfigSequence
+	if a.sequence = hello.ConfigSequence; changed {
+		a.neighbor.reconfigured()
+	}
 	// A router that is new, or has restarted, need not wait a whole interval.
-	if changed := a.neighbor.noteSequence(hello.ConfigSequence); !known || changed {
+	if !known || changed {
 		c.greet()
 	}
 	c.timer.Within(c.interval())

@@ -101,9 +101,12 @@ func (s *session) prefixMessage(id uint32, prefix netip.Prefix, message wire.Lab
 		}
 	case wire.TypeLabelRequest: // §3.5.8.1
 		s.requests[prefix] = id
-		if f == nil {
-			s.denyRequest(prefix)
-		} else if f.advertised.Present {
+		switch {
+		case f == nil:
+			s.denyRequest(prefix, wire.NoRoute)
+		case slices.ContainsFunc(f.hops, s.isBehind): // §A.1.1, LRq.3
+			s.denyRequest(prefix, wire.LoopDetected)
+		case f.advertised.Present:
 			s.advertise(f)
 		}
 	case wire.TypeLabelAbort: // §3.5.9.1
@@ -117,10 +120,10 @@ func (s *session) prefixMessage(id uint32, prefix netip.Prefix, message wire.Lab
 	}
 }
 
-// denyRequest answers the request for a prefix without a route, if there is one.
-func (s *session) denyRequest(prefix netip.Prefix) {
+// denyRequest answers the request for a prefix, if there is one.
+func (s *session) denyRequest(prefix netip.Prefix, status wire.Status) {
 	if id, requested := s.requests[prefix]; requested {
 		delete(s.requests, prefix)
-		s.send(wire.Notification{Status: wire.NoRoute, AboutID: id, AboutType: wire.TypeLabelRequest})
+		s.send(wire.Notification{Status: status, AboutID: id, AboutType: wire.TypeLabelRequest})
 	}
 }

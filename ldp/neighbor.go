@@ -28,7 +28,6 @@ type neighbor struct {
 	id          netip.Addr
 	address     netip.Addr // its transport address
 	adjacencies map[*adjacency]bool
-	sequence    wire.Optional[uint32]
 	key         string // for TCP MD5
 
 	session    *session // nil between sessions
@@ -99,23 +98,21 @@ func (n *neighbor) demandKey(key string) {
 	}
 }
 
-// noteSequence reports whether the neighbor's configuration has changed, which
-// ends a back-off (§3.5.2.1).
-func (n *neighbor) noteSequence(sequence wire.Optional[uint32]) bool {
-	changed := n.sequence.Present && sequence.Present && n.sequence != sequence
-	if sequence.Present {
-		n.sequence = sequence
+// reconfigured ends a back-off (§3.5.2.1). The neighbor may also have restarted,
+// and then a write makes its kernel reset the old connection.
+func (n *neighbor) reconfigured() {
+	if n.operational() {
+		n.session.send(wire.KeepAlive{})
 	}
-	if changed {
-		n.hurry()
-	}
-	return changed
+	n.hurry()
 }
 
-// hurry makes the next attempt to connect at once, if it is ours to make.
+// idle means that the next attempt to connect is ours to make, and yet to start.
+func (n *neighbor) idle() bool { return n.active() && n.session == nil && n.cancelDial == nil }
+
 func (n *neighbor) hurry() {
 	n.backoff = 0
-	if n.active() && n.session == nil && n.cancelDial == nil {
+	if n.idle() {
 		n.retry.Reset(0)
 	}
 }
@@ -181,12 +178,12 @@ func (n *neighbor) accept(arrival transport.Arrival) (taken bool) {
 	switch {
 	case n.active():
 		return false
-	case arrival.Key != n.key:
-		n.note("it connected without the password")
-		return false
 	case n.operational():
 		// If the neighbor has restarted, its kernel now resets the old connection.
 		n.session.send(wire.KeepAlive{})
+		return false
+	case arrival.Key != n.key:
+		n.note("it connected without the password")
 		return false
 	}
 	n.abort(wire.Shutdown, "it connected again")

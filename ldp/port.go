@@ -56,6 +56,7 @@ func (p *port) receive(from netip.Addr, pdu wire.PDU, fault *wire.Fault, take he
 	}
 	for _, message := range pdu.Messages {
 		switch hello, isHello := message.Body.(wire.Hello); {
+		case message.Ignorable:
 		case message.Fault != nil:
 			p.drop(&p.malformed, from, message.Fault.Error())
 		case !isHello:

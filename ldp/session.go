@@ -152,7 +152,9 @@ func (s *session) receive(raw []byte) {
 func (s *session) handle(message wire.Envelope) *wire.Fault {
 	switch body := message.Body.(type) {
 	case nil:
-		return message.Fault
+		if !message.Ignorable {
+			return message.Fault
+		}
 	case wire.Notification:
 		s.notified(body)
 		return nil
@@ -164,9 +166,6 @@ func (s *session) handle(message wire.Envelope) *wire.Fault {
 		if s.state == openRec {
 			s.open()
 		}
-		if s.state == operational {
-			return nil
-		}
 	case wire.Addresses:
 		if s.state == operational {
 			return s.learnAddresses(body)
@@ -176,6 +175,10 @@ func (s *session) handle(message wire.Envelope) *wire.Fault {
 			return s.labelMessage(message.ID, body)
 		}
 	}
+	if s.state == operational {
+		return nil
+	}
+	// §2.5.3: nothing else may come before then, whatever its U bit says.
 	return &wire.Fault{Status: wire.Shutdown, Detail: fmt.Sprintf("%s came in state %s", message.Type, s.state)}
 }
 
@@ -216,11 +219,11 @@ func (s *session) open() {
 
 // RFC 5036 §3.5.1.1.
 func (s *session) notified(n wire.Notification) {
-	if !n.Fatal {
+	if !n.Fatal && s.state == operational {
 		s.advice = n.Status.String()
 		return
 	}
-	if n.Status == wire.Shutdown {
+	if n.Status == wire.Shutdown || !n.Fatal { // §2.5.3: advice has no place in initialization.
 		s.send(wire.Notification{Status: wire.Shutdown, Fatal: true})
 	}
 	s.close("the neighbor sent "+n.Status.String(), s.state != operational)

@@ -143,9 +143,7 @@ func (e *engine) bindingRows() (rows []BindingRow) {
 			row := e.localRow(prefix)
 			row.Neighbor, row.RemoteLabel = s.id, label.String()
 			if f := e.fecs[prefix]; f != nil {
-				for _, hop := range f.path {
-					row.InUse = row.InUse || e.neighborBehind(hop) == s.neighbor
-				}
+				row.InUse = slices.ContainsFunc(f.path, s.isBehind)
 			}
 			rows, listed[prefix] = append(rows, row), true
 		}

@@ -35,11 +35,6 @@ type ID struct {
 
 func (id ID) String() string { return fmt.Sprintf("%s:%d", id.LSR, id.Space) }
 
-// Compare orders identifiers.
-func (id ID) Compare(other ID) int {
-	return cmp.Or(id.LSR.Compare(other.LSR), cmp.Compare(id.Space, other.Space))
-}
-
 func decodeID(b []byte) ID { return ID{netip.AddrFrom4([4]byte(b)), be.Uint16(b[4:])} }
 
 func (id ID) append(b []byte) []byte {
@@ -58,6 +53,8 @@ type Envelope struct {
 	ID    uint32
 	Body  Message
 	Fault *Fault
+	// Ignorable is set on a message of an unknown type that has the U bit.
+	Ignorable bool
 }
 
 // ReadPDU takes the next PDU from a stream. The error is a *Fault if the header
@@ -95,8 +92,8 @@ func pduLength(b []byte, limit int) (int, *Fault) {
 }
 
 // Decode reads one whole PDU whose length may be up to limit. A fault in the
-// header is returned; one in a message is in its envelope. Unknown messages
-// that ask to be ignored are left out. The result shares no memory with b.
+// header is returned; one in a message is in its envelope. The result shares
+// no memory with b.
 func Decode(b []byte, limit int) (PDU, *Fault) {
 	length, fault := pduLength(b, limit)
 	if fault != nil {
@@ -116,9 +113,8 @@ func Decode(b []byte, limit int) (PDU, *Fault) {
 		}
 		b, envelope.ID = rest, be.Uint32(value)
 		envelope.Body, envelope.Fault = decodeMessage(envelope.Type, value[4:])
-		if kind&unknownBit == 0 || envelope.Fault == nil || envelope.Fault.Status != UnknownMessageType {
-			pdu.Messages = append(pdu.Messages, envelope)
-		}
+		envelope.Ignorable = kind&unknownBit != 0 && envelope.Fault != nil && envelope.Fault.Status == UnknownMessageType
+		pdu.Messages = append(pdu.Messages, envelope)
 	}
 	return pdu, nil
 }
