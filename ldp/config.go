@@ -47,7 +47,7 @@ type NeighborConfig struct {
 const maxPasswordLength = 80 // Linux's TCP_MD5SIG_MAXKEYLEN
 
 // Validate reports what the tags cannot express.
-func (c *Config) Validate(p config.Problems) {
+func (c *Config) Validate(p config.Problems, routerID netip.Addr) {
 	if c.TransportAddress.IsValid() {
 		p.At("transport-address").UnicastIPv4(c.TransportAddress)
 	}
@@ -64,7 +64,7 @@ func (c *Config) Validate(p config.Problems) {
 	for i, address := range c.Targeted.Peers {
 		at := p.At("targeted", "peers").Index(i)
 		at.UnicastIPv4(address)
-		if address == c.TransportAddress {
+		if address == cmp.Or(c.TransportAddress, routerID) {
 			at.Addf("%s is this router's own transport address; name another router", address)
 		}
 	}

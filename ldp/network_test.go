@@ -192,7 +192,7 @@ func (r *router) start() {
 func parse(text string) (*Config, error) {
 	c, problems := config.Decode[Config]("test.yaml", []byte(text))
 	if problems.Err() == nil {
-		c.Validate(problems)
+		c.Validate(problems, netip.Addr{})
 	}
 	return &c, problems.Err()
 }

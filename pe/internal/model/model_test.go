@@ -46,6 +46,7 @@ func TestFaultsBetweenModulesAreRefused(t *testing.T) {
 		{"{ce1:", "{core0:", "15: vrfs.globex.interfaces.core0: core0 is already a provider interface"},
 		{"as: 65000", "as: 4200000000", "12: vrfs.acme.ospf.site.route-tag: AS 4200000000 does not fit"},
 		{"ldp: {", "ldp: {hello-interval: 20s, ", "4: ldp.hello-interval: hellos every 20s cannot keep up"},
+		{"ldp: {", "ldp: {targeted: {peers: [10.0.0.1]}, ", "4: ldp.targeted.peers.0: 10.0.0.1 is this router's own transport address"},
 		{"as: 65000", "as: 65000, neighbors: {10.0.0.1: }", "5: bgp.neighbors.10.0.0.1: 10.0.0.1 is this router's own address"},
 	} {
 		got, err := Parse("pe1.yaml", []byte(strings.Replace(valid, c[0], c[1], 1)))

@@ -31,7 +31,7 @@ func (c *Config) validate(p config.Problems) {
 		c.validateOSPF(table, r, at(table).At("ospf"))
 	}
 	if c.LDP != nil {
-		c.LDP.Validate(p.At("ldp"))
+		c.LDP.Validate(p.At("ldp"), c.RouterID)
 		for name := range c.LDP.Interfaces {
 			c.needInterface(nsm.Global, name, p.At("ldp", "interfaces", name))
 		}
