@@ -89,7 +89,7 @@ type RouteRow struct {
 	LocalPref     uint32                 `json:"local-pref" doc:"The local preference."`
 	MED           *uint32                `json:"med,omitempty" show:"MED" doc:"The multi-exit discriminator, if the route has one."`
 	RouteTargets  []vpn.RouteTarget      `json:"route-targets,omitempty" doc:"The route's targets."`
-	OSPFRouteType uint8                  `json:"ospf-route-type,omitempty" doc:"For a route from OSPF: 1 or 2 intra-area, 3 inter-area, 5 external, 7 NSSA."`
+	OSPFRouteType uint8                  `json:"ospf-route-type,omitempty" doc:"For a route from OSPF: 1 or 2 intra-area, 3 inter-area, 5 external, 7 NSSA; 129 for the end of a sham link."`
 	OSPFArea      netip.Addr             `json:"ospf-area,omitzero" doc:"The area of a route from OSPF."`
 	OSPFDomainID  vpn.DomainID           `json:"ospf-domain-id,omitzero" doc:"The OSPF domain, unless it is NULL."`
 	Reason        string                 `json:"reason,omitempty" show:"REASON" doc:"Why the route does not forward."`

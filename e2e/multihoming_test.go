@@ -128,6 +128,7 @@ router bgp 65000
 			id: n, core: map[string]string{"core0": fmt.Sprintf("10.1.%d.1/30", n)}, peers: []int{9},
 			vrfs: []string{ospfSite{
 				name: "acme", rd: fmt.Sprintf("65000:%d", n), target: "65000:1", circuit: "ce0", address: fmt.Sprintf("192.168.%d.1", n),
+				ospf: fmt.Sprintf("sham-endpoint: 172.31.0.%d", n), // without a link, as if to some other PE
 			}.yaml()},
 		}.yaml())
 		topology.Links = append(topology.Links,
@@ -151,7 +152,8 @@ router bgp 65000
 			}
 		}
 		lab.Wait(t, ping)
-		lab.Check(t, far.Streams("172.16.3.1", dual, "172.16.1.1", 1<<20))
+		lab.Wait(t, pe3.HasRow("routes", lab.Row{"prefix": "172.31.0.1/32", "installed": "true"}))
+		lab.Check(t, far.Streams("172.16.3.1", dual, "172.16.1.1", 1<<20), pe3.LacksRow("ospf database", lab.Row{"prefix": "~172.31.0."}))
 
 		for site, ce := range map[int]*lab.Node{1: dual, 3: far} {
 			ce.Configure(t, fmt.Sprintf("no ip route 172.20.%d.0/24 blackhole", site), "interface lo", fmt.Sprintf("no ip address 172.16.%d.9/32", site))

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/internal/vpn"
 	"github.com/selvedge-pe/selvedge/ospf/internal/rawip"
 	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
 )
@@ -185,5 +186,18 @@ func TestVRFDeviceAddressesStayOutOfOSPF(t *testing.T) {
 		pe.table.Interfaces.Set(customerVRF, device)
 		n.run(time.Second)
 		pe.wantNoRoute("192.0.2.1/32")
+	})
+}
+
+// RFC 4577 §4.2.7.1, on a PE that has no sham link.
+func TestAnotherPEsEndpointStaysOutOfOSPF(t *testing.T) {
+	simulate(t, func(n *network) {
+		pe, ce := n.pe(), n.router()
+		n.attach(0, pe, ce)
+		pe.importRoute("172.31.0.8/32", nsm.Route{OSPF: vpn.DecodeOSPF(vpn.OSPF{Type: vpn.ShamEndpoint}.Communities())})
+		pe.importRoute("172.31.0.9/32", nsm.Route{})
+		n.run(settle)
+		ce.wantNoRoute("172.31.0.8/32")
+		equal(n.t, "the route to an ordinary host", ce.selected("172.31.0.9/32").Source.Protocol, nsm.OSPF)
 	})
 }

@@ -39,10 +39,12 @@ func devices(tables map[string]Config, hosts map[string][]netip.Addr) map[string
 func vrfDevice(name string, hosts []netip.Addr) nsm.Device {
 	device := nsm.Device{Name: name, Role: nsm.VRFDevice, VRF: name}
 	for _, host := range hosts {
-		device.Addresses = append(device.Addresses, netip.PrefixFrom(host, host.BitLen()))
+		device.Addresses = append(device.Addresses, hostPrefix(host))
 	}
 	return device
 }
+
+func hostPrefix(host netip.Addr) netip.Prefix { return netip.PrefixFrom(host, host.BitLen()) }
 
 // parents describes the ports under sub-interfaces, declared or not.
 func parents(declared map[string]nsm.Device) map[string]nsm.Device {

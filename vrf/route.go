@@ -8,12 +8,14 @@ import (
 	"slices"
 
 	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/internal/vpn"
 )
 
 // A table keeps one RIB's connected and static routes in step with its links.
 type table struct {
 	*nsm.Table
 	config            Config
+	shamEndpoints     []netip.Addr
 	connected, static offer
 	unusable          map[netip.Prefix]UnusableRoute
 	unwatch           func()
@@ -40,7 +42,14 @@ func (o *offer) replace(routes map[netip.Prefix]nsm.Route) {
 // refresh works everything out anew: a table has few links and static routes.
 func (t *table) refresh() {
 	links := slices.SortedFunc(maps.Values(t.Interfaces.Snapshot()), func(a, b nsm.Interface) int { return cmp.Compare(a.Name, b.Name) })
-	t.connected.replace(connectedRoutes(links))
+	connected := connectedRoutes(links)
+	for _, endpoint := range t.shamEndpoints {
+		if route, ok := connected[hostPrefix(endpoint)]; ok {
+			route.OSPF.Type = vpn.ShamEndpoint
+			connected[route.Prefix] = route
+		}
+	}
+	t.connected.replace(connected)
 
 	static := map[netip.Prefix]nsm.Route{}
 	t.unusable = map[netip.Prefix]UnusableRoute{}

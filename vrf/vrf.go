@@ -30,23 +30,23 @@ func (m *Module) Run(ctx context.Context) {
 }
 
 // Apply moves to validated tables, as in [Validate], which must not be changed
-// afterwards. Hosts are addresses for the VRF devices themselves. The devices
+// afterwards. The ends of each VRF's sham links go on its device. The devices
 // and tables are on the bus when it returns, also before Run.
-func (m *Module) Apply(tables map[string]Config, hosts map[string][]netip.Addr) {
+func (m *Module) Apply(tables map[string]Config, shamEndpoints map[string][]netip.Addr) {
 	onBus := map[string]*nsm.Table{}
 	for vrf := range tables {
 		onBus[vrf] = m.bus.Table(vrf)
 	}
-	publish(&m.bus.Devices, devices(tables, hosts))
+	publish(&m.bus.Devices, devices(tables, shamEndpoints))
 	for vrf := range m.bus.Tables.Snapshot() {
 		if onBus[vrf] == nil && vrf != nsm.Global {
 			m.bus.Tables.Delete(vrf)
 		}
 	}
-	m.loop.Post(func() { m.configure(tables, onBus) })
+	m.loop.Post(func() { m.configure(tables, shamEndpoints, onBus) })
 }
 
-func (m *Module) configure(tables map[string]Config, onBus map[string]*nsm.Table) {
+func (m *Module) configure(tables map[string]Config, shamEndpoints map[string][]netip.Addr, onBus map[string]*nsm.Table) {
 	for vrf, t := range m.tables {
 		if onBus[vrf] != t.Table {
 			t.unwatch()
@@ -57,7 +57,7 @@ func (m *Module) configure(tables map[string]Config, onBus map[string]*nsm.Table
 		if m.tables[vrf] == nil {
 			m.tables[vrf] = m.newTable(onBus[vrf])
 		}
-		m.tables[vrf].config = c
+		m.tables[vrf].config, m.tables[vrf].shamEndpoints = c, shamEndpoints[vrf]
 		m.tables[vrf].refresh()
 	}
 }

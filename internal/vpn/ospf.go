@@ -87,6 +87,11 @@ const (
 	NSSA             RouteType = 7
 )
 
+// ShamEndpoint marks the address of a sham link's end, so that a PE which has no
+// link to it still keeps it out of OSPF (RFC 4577 §4.2.7.1). The value is not in
+// the RFC; it is the one that Wireshark decodes as a sham link's.
+const ShamEndpoint RouteType = 129
+
 // Internal reports whether the route is intra-area or inter-area.
 func (t RouteType) Internal() bool { return t >= IntraAreaRouter && t <= InterArea }
 
@@ -107,7 +112,7 @@ func (o OSPF) Communities() []Community {
 	}
 	routeType := newCommunity(typeRouteType, o.Area)
 	routeType[6] = byte(o.Type)
-	if !o.Type.Internal() && !o.Type1Metric {
+	if (o.Type == External || o.Type == NSSA) && !o.Type1Metric {
 		routeType[7] = 1
 	}
 	communities := []Community{routeType}
