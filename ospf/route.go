@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/selvedge-pe/selvedge/internal/linkstate"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
 	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
 )
@@ -86,14 +87,15 @@ func (r route) merge(o route) route {
 	return r
 }
 
-// tidyHops sorts hops and drops repeats. A route cannot forward both ways, so
-// real hops displace sham links.
+// tidyHops sorts hops, and drops repeats and those past the limit. A route
+// cannot forward both ways, so real hops displace sham links.
 func tidyHops(hops []nsm.NextHop) []nsm.NextHop {
 	slices.SortFunc(hops, nsm.NextHop.Compare)
 	if len(hops) > 1 && hops[0].Kind != nsm.Sham {
 		hops = slices.DeleteFunc(hops, func(h nsm.NextHop) bool { return h.Kind == nsm.Sham })
 	}
-	return slices.Compact(hops)
+	hops = slices.Compact(hops)
+	return hops[:min(len(hops), linkstate.MaxHops)]
 }
 
 type routeTable map[netip.Prefix]route

@@ -216,3 +216,48 @@ func TestOnlyWhatIsAskedForIsRedistributed(t *testing.T) {
 		equal(n.t, "LSAs", a.instance().LSAs, 3)
 	})
 }
+
+// routerLSAOf makes a router-LSA that is newer than any its router has issued: its number is zero.
+func routerLSAOf(id wire.ID, flags wire.RouterFlags, links ...wire.RouterLink) wire.LSA {
+	h := wire.LSAHeader{Key: wire.Key{Type: wire.LSRouter, ID: id, Router: id}, Options: wire.OptionE}
+	return wire.NewLSA(h, wire.RouterLSA{Flags: flags, Links: links})
+}
+
+func hostLink(id wire.ID) wire.RouterLink {
+	return wire.RouterLink{Type: wire.LinkStub, ID: id, Data: 0xffffffff}
+}
+
+func isUpdate(f frame) bool { return f.Body.Type() == wire.TypeUpdate }
+
+// A neighbour's LSAs describe a LAN of many routers, which all lead to one more
+// router and all announce one host. Without a bound on next hops, memory would
+// grow with the square of the LSAs.
+func TestNextHopsAreBounded(t *testing.T) {
+	simulate(t, func(n *network) {
+		a, b := n.router(), n.router()
+		lan := n.link(0, "", a, b)
+		n.run(settle)
+		lan.filter(isUpdate) // b must not hear what is said in its name
+		const beyond, shared = wire.ID(12 << 24), wire.ID(13 << 24)
+		dr := wire.IDOf(lan.at(b).address())
+		members := wire.NetworkLSA{Mask: 0xffffff00, Routers: []wire.ID{a.id(), b.id()}}
+		back := []wire.RouterLink{hostLink(beyond)}
+		var lowest []string
+		for i := range wire.ID(200) {
+			id, address := 11<<24+i, dr+1+i
+			members.Routers = append(members.Routers, id)
+			back = append(back, wire.RouterLink{Type: wire.LinkPointToPoint, ID: id, Cost: 1})
+			lan.forge(a, b, routerLSAOf(id, 0, hostLink(shared),
+				wire.RouterLink{Type: wire.LinkTransit, ID: dr, Data: address, Cost: 1},
+				wire.RouterLink{Type: wire.LinkPointToPoint, ID: beyond, Cost: 1}))
+			if i < 64 {
+				lowest = append(lowest, "via "+address.String()+" dev e1")
+			}
+		}
+		lan.forge(a, b, routerLSAOf(beyond, 0, back...),
+			wire.NewLSA(wire.LSAHeader{Key: wire.Key{Type: wire.LSNetwork, ID: dr, Router: b.id()}}, members))
+		n.run(time.Second)
+		a.wantRoute("12.0.0.0/32", "intra-area 11", lowest...)
+		a.wantRoute("13.0.0.0/32", "intra-area 10", lowest...)
+	})
+}

@@ -1,6 +1,7 @@
 package ospf
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/selvedge-pe/selvedge/internal/linkstate"
@@ -81,9 +82,10 @@ func (t topology) graph(root vertex) *linkstate.Graph[vertex] {
 		links = append(links, graphLink(l.kind, l.id, l.cost))
 	}
 	g.Add(root, linkstate.Router, links)
-	for id, router := range t.routers {
+	// In order, so that where too many paths tie the same ones are kept each time.
+	for _, id := range slices.Sorted(maps.Keys(t.routers)) {
 		links = links[:0]
-		for _, l := range router.Links {
+		for _, l := range t.routers[id].Links {
 			if l.Type == wire.LinkPointToPoint || l.Type == wire.LinkTransit || l.Type == wire.LinkVirtual {
 				links = append(links, graphLink(l.Type, l.ID, l.Cost))
 			}

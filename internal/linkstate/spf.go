@@ -68,6 +68,10 @@ type Hop[ID comparable] struct {
 	Via ID
 }
 
+// MaxHops bounds the equal-cost first hops of a path. Other routers decide how
+// many paths tie, and each vertex beyond them would hold a copy of them all.
+const MaxHops = 64
+
 // A Path sums up all the shortest paths from the root to one vertex.
 type Path[ID comparable] struct {
 	Cost uint64
@@ -90,8 +94,9 @@ const (
 	settled
 )
 
-// ShortestPaths runs Dijkstra's algorithm from root and keeps every equal-cost
-// first hop. A link counts only if its far end advertises a link back.
+// ShortestPaths runs Dijkstra's algorithm from root and keeps the equal-cost
+// first hops: at most MaxHops, the earliest by link and then by when their
+// routers were added. A link counts only if its far end advertises a link back.
 func (g *Graph[ID]) ShortestPaths(root ID) *Tree[ID] {
 	t := &Tree[ID]{graph: g, paths: make([]Path[ID], len(g.vertices)), marks: make([]mark, len(g.vertices))}
 	start, known := g.index[root]
@@ -149,7 +154,8 @@ func (g *Graph[ID]) union(a, b []Hop[ID]) []Hop[ID] {
 	slices.SortFunc(hops, func(x, y Hop[ID]) int {
 		return cmp.Or(cmp.Compare(x.Link, y.Link), cmp.Compare(g.index[x.Via], g.index[y.Via]))
 	})
-	return slices.Compact(hops)
+	hops = slices.Compact(hops)
+	return hops[:min(len(hops), MaxHops)]
 }
 
 // All yields every vertex that the root reaches, itself included, in the order they were added.

@@ -108,3 +108,13 @@ func TestUnknownRootReachesNothing(t *testing.T) {
 		t.Errorf("reached %d", id)
 	}
 }
+
+func TestOnlyTheEarliestOfTooManyHopsAreKept(t *testing.T) {
+	var g Graph[int]
+	g.Add(0, Router, slices.Repeat([]Link[int]{{1, 1}}, 2*MaxHops))
+	g.Add(1, Router, []Link[int]{{0, 1}})
+	hops := maps.Collect(g.ShortestPaths(0).All())[1].Hops
+	if len(hops) != MaxHops || hops[MaxHops-1].Link != MaxHops-1 {
+		t.Errorf("got %v, want the first %d links", hops, MaxHops)
+	}
+}
