@@ -41,7 +41,10 @@ func (in *instance) advertise(prefix netip.Prefix) {
 
 // mayEnter is the split horizon of RFC 2328 §12.4.3.
 func (r route) mayEnter(a *area) bool {
-	return r.area != a.id && (r.kind == intraArea || a.id != wire.Backbone)
+	if a.id == wire.Backbone {
+		return r.area != a.id && r.kind == intraArea
+	}
+	return r.area != a.id && r.shortcut != a.id
 }
 
 // advertiseAll reconsiders every prefix, after a change to the rules.

@@ -19,14 +19,22 @@ func (in *instance) calculate() {
 	in.spfStreak = in.Backoff.spf().Ran(in.spfStreak, time.Since(in.spfLast))
 	in.spfRuns++
 
-	table, asbrs := make(routeTable, len(in.routes)), map[wire.ID]route{}
+	table, exits := make(routeTable, len(in.routes)), map[wire.AreaID]borders{}
 	for _, a := range in.areas {
-		b := a.intraAreaRoutes(table)
+		exits[a.id] = a.intraAreaRoutes(table)
 		if !in.abr || a.id == wire.Backbone {
-			a.interAreaRoutes(table, b)
+			a.interAreaRoutes(table, exits[a.id])
 		}
-		// RFC 2328 §16.4, step 3. Of equal paths, that in the highest area comes last.
-		for id, r := range b.asbrs {
+	}
+	for _, a := range in.areas {
+		if a.id != wire.Backbone && exits[a.id].virtual {
+			a.transitRoutes(table, exits[a.id], exits[wire.Backbone])
+		}
+	}
+	// RFC 2328 §16.4, step 3. Of equal paths, that in the highest area comes last.
+	asbrs := map[wire.ID]route{}
+	for _, a := range in.areas {
+		for id, r := range exits[a.id].asbrs {
 			old, known := asbrs[id]
 			order := trueFirst(r.withinOrdinaryArea(), old.withinOrdinaryArea())
 			if !known || order < 0 || order == 0 && r.cost <= old.cost {
@@ -63,8 +71,9 @@ func (in *instance) adopt(table routeTable) {
 	}
 }
 
-// interAreaRoutes follows RFC 2328 §16.2. It adds to b the boundary routers of other areas.
-func (a *area) interAreaRoutes(table routeTable, b borders) {
+// summarised reports the route that each usable summary of the area gives, to a
+// network or to a boundary router.
+func (a *area) summarised(b borders, network func(netip.Prefix, route), asbr func(wire.ID, route)) {
 	for key, l := range a.db.lsas {
 		if key.Type != wire.LSSummary && key.Type != wire.LSASBR || l.flushed || a.in.fromVPN(l.LSA) != "" {
 			continue
@@ -78,10 +87,29 @@ func (a *area) interAreaRoutes(table routeTable, b borders) {
 		r.kind = interArea
 		if key.Type == wire.LSASBR {
 			if key.ID != a.in.id && !a.stub {
-				keepBest(b.asbrs, key.ID, r)
+				asbr(key.ID, r)
 			}
 		} else if prefix, ok := summary.Mask.Prefix(key.ID); ok {
-			table.consider(prefix, r)
+			network(prefix, r)
+		}
+	}
+}
+
+// interAreaRoutes follows RFC 2328 §16.2. It adds to b the boundary routers of other areas.
+func (a *area) interAreaRoutes(table routeTable, b borders) {
+	a.summarised(b, table.consider, func(id wire.ID, r route) { keepBest(b.asbrs, id, r) })
+}
+
+// transitRoutes follows RFC 2328 §16.3. The ends of a virtual link may forward
+// through this router, which must not send their packets back along the backbone.
+func (a *area) transitRoutes(table routeTable, b, backbone borders) {
+	a.summarised(b, shortening(table), shortening(backbone.asbrs))
+}
+
+func shortening[K comparable](routes map[K]route) func(K, route) {
+	return func(key K, through route) {
+		if r, known := routes[key]; known {
+			routes[key] = r.shorten(through)
 		}
 	}
 }

@@ -32,6 +32,7 @@ type route struct {
 	type2Cost uint32
 	tag       uint32
 	area      wire.AreaID // zero for an external
+	shortcut  wire.AreaID // the transit area that a backbone route leaves by, or zero
 	kind      pathKind
 	attached  bool
 	transit   bool // it came from a network-LSA
@@ -51,7 +52,7 @@ func (r route) withinOrdinaryArea() bool { return r.kind == intraArea && r.area 
 
 // equal compares all that is offered to the RIB or advertised.
 func (r route) equal(o route) bool {
-	return r.compare(o) == 0 && r.area == o.area && r.transit == o.transit && slices.Equal(r.hops, o.hops)
+	return r.compare(o) == 0 && r.area == o.area && r.shortcut == o.shortcut && r.transit == o.transit && slices.Equal(r.hops, o.hops)
 }
 
 // compare is negative if r is the better route.
@@ -84,6 +85,19 @@ func (r route) merge(o route) route {
 		r.hops = tidyHops(slices.Concat(r.hops, o.hops))
 		r.transit, r.tag = r.transit || o.transit, max(r.tag, o.tag)
 	}
+	return r
+}
+
+// shorten is step 5 of RFC 2328 §16.3: a backbone route takes the hops of one
+// through a transit area that costs no more, and keeps its own area and kind.
+func (r route) shorten(through route) route {
+	if r.area != wire.Backbone || r.attached || through.cost > r.cost {
+		return r
+	}
+	if through.cost == r.cost {
+		through.hops = tidyHops(slices.Concat(r.hops, through.hops))
+	}
+	r.hops, r.cost, r.shortcut = through.hops, through.cost, through.area
 	return r
 }
 

@@ -261,3 +261,39 @@ func TestNextHopsAreBounded(t *testing.T) {
 		a.wantRoute("13.0.0.0/32", "intra-area 10", lowest...)
 	})
 }
+
+// RFC 2328 §16.3. Two other routers have a virtual link across area 1, and it
+// passes through r. What r sent along the backbone, near would send back.
+//
+//	near ═0,1═ r ─1─ far
+func TestVirtualLinkOfOthersDoesNotLoop(t *testing.T) {
+	simulate(t, func(n *network) {
+		near, r, far := n.router(), n.router(), n.router()
+		backbone, back, onward := n.link(0, p2p, near, r), n.link(1, p2p, near, r), n.link(1, p2p, r, far)
+		asbr := n.router()
+		n.link(0, p2p, far, asbr)
+		asbr.keys = "redistribute: {static: {}}"
+		asbr.addStatic(farPrefix)
+		n.run(settle)
+		for _, s := range []*segment{backbone, back, onward} {
+			s.filter(isUpdate)
+		}
+		to := func(kind wire.LinkType, other *router, cost uint16) wire.RouterLink {
+			return wire.RouterLink{Type: kind, ID: other.id(), Cost: cost}
+		}
+		backbone.forge(r, near,
+			routerLSAOf(near.id(), wire.FlagABR, hostLink(near.id()), to(wire.LinkPointToPoint, r, 10), to(wire.LinkVirtual, far, 20)),
+			routerLSAOf(far.id(), wire.FlagABR, hostLink(far.id()), to(wire.LinkPointToPoint, asbr, 10), to(wire.LinkVirtual, near, 20)),
+			routerLSAOf(asbr.id(), wire.FlagASBR, to(wire.LinkPointToPoint, far, 10)))
+		n.run(settle)
+		r.wantRoute(far.loopback(), "intra-area 30", via(backbone, near)) // area 1 does not yet say that it is a transit area
+
+		onward.forge(r, far, routerLSAOf(far.id(), wire.FlagABR|wire.FlagVirtual, to(wire.LinkPointToPoint, r, 10)))
+		n.run(settle)
+		r.wantRoute(far.loopback(), "intra-area 10", via(onward, far))
+		r.wantRoute(farPrefix, "external-2 20/20", via(onward, far))
+		r.wantRoute(near.loopback(), "intra-area 10", via(backbone, near), via(back, near))
+		// §12.4.3: a route is not announced into the area that it leaves by.
+		equal(n.t, "its own summary is flushed", r.lsa(r, "summary", far.loopback()).Age, 3600)
+	})
+}

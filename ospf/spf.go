@@ -25,6 +25,7 @@ type topology struct {
 // borders holds an area's routes to the routers that lead out of it.
 type borders struct {
 	abrs, asbrs map[wire.ID]route
+	virtual     bool // a virtual link crosses the area: its TransitCapability
 }
 
 // topology parses LSAs that were checked on arrival, and so ignores errors.
@@ -129,7 +130,7 @@ func (a *area) intraAreaRoutes(table routeTable) borders {
 			})
 		}
 	}
-	b := borders{map[wire.ID]route{}, map[wire.ID]route{}}
+	b := borders{abrs: map[wire.ID]route{}, asbrs: map[wire.ID]route{}}
 	t, root := a.topology(), vertex{linkstate.Router, a.in.id}
 	for v, path := range t.graph(root).ShortestPaths(root).All() {
 		r := route{area: a.id, hops: t.nextHops(path)}.plus(path.Cost)
@@ -144,6 +145,7 @@ func (a *area) intraAreaRoutes(table routeTable) borders {
 			continue
 		}
 		router := t.routers[v.id]
+		b.virtual = b.virtual || router.Flags&wire.FlagVirtual != 0
 		if router.Flags&wire.FlagABR != 0 {
 			b.abrs[v.id] = r
 		}

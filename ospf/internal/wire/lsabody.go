@@ -30,10 +30,11 @@ const Infinity = 0xffffff
 // RouterFlags are the roles that a router-LSA claims.
 type RouterFlags uint8
 
-// The B and E bits.
+// The B, E and V bits.
 const (
 	FlagABR RouterFlags = 1 << iota
 	FlagASBR
+	FlagVirtual
 )
 
 // LinkType says what a link of a router-LSA leads to.
