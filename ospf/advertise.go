@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/internal/vpn"
 	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
 )
 
@@ -89,6 +90,9 @@ func (in *instance) redistributed(prefix netip.Prefix) wire.LSABody {
 		return nil
 	}
 	selected, _ := in.table.RIB.Selected.Get(prefix)
+	if selected.OSPF.Type == vpn.ShamEndpoint { // RFC 4577 §4.2.7.1
+		return nil
+	}
 	var c *ExternalConfig
 	switch selected.Source.Protocol {
 	case nsm.BGP:

@@ -43,12 +43,8 @@ func (in *instance) fromVPN(l wire.LSA) string {
 	return ""
 }
 
-// vpnLSA turns a BGP route into a summary or an external (RFC 4577 §4.2.8),
-// or into nothing if it is the end of some sham link.
+// vpnLSA turns a BGP route into a summary or an external (RFC 4577 §4.2.8).
 func (in *instance) vpnLSA(r nsm.Route) wire.LSABody {
-	if r.OSPF.Type == vpn.ShamEndpoint {
-		return nil
-	}
 	mask, metric := wire.MaskOf(r.Prefix), min(r.Metric, wire.Infinity-1)
 	if r.NoMetric {
 		metric = cmp.Or(in.DefaultMetric, 1)

@@ -201,3 +201,16 @@ func TestAnotherPEsEndpointStaysOutOfOSPF(t *testing.T) {
 		equal(n.t, "the route to an ordinary host", ce.selected("172.31.0.9/32").Source.Protocol, nsm.OSPF)
 	})
 }
+
+// RFC 4577 §4.2.7.1 holds for whatever announces VPN routes.
+func TestVRFLiteKeepsEndpointsOutOfOSPF(t *testing.T) {
+	simulate(t, func(n *network) {
+		pe, ce, circuit := n.site(0)
+		pe.keys = "vrf-lite: true, redistribute: {bgp: {}}"
+		pe.importRoute("172.31.0.8/32", nsm.Route{OSPF: vpn.OSPF{Type: vpn.ShamEndpoint}})
+		pe.importRoute("172.31.0.9/32", nsm.Route{})
+		n.run(settle)
+		ce.wantNoRoute("172.31.0.8/32")
+		ce.wantRoute("172.31.0.9/32", "external-2 20/10", via(circuit, pe))
+	})
+}
