@@ -93,8 +93,13 @@ func (in *instance) redistributed(prefix netip.Prefix) wire.LSABody {
 	if selected.OSPF.Type == vpn.ShamEndpoint { // RFC 4577 §4.2.7.1
 		return nil
 	}
+	protocol := selected.Source.Protocol
+	if selected.ViaSham && selected.Source.Instance != in.key.Name {
+		// RFC 4577 §4.2.8: a BGP route forwards it, and this instance has no other way to hear of it.
+		protocol = nsm.BGP
+	}
 	var c *ExternalConfig
-	switch selected.Source.Protocol {
+	switch protocol {
 	case nsm.BGP:
 		if in.pe {
 			return in.vpnLSA(selected)

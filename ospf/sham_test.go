@@ -214,3 +214,26 @@ func TestVRFLiteKeepsEndpointsOutOfOSPF(t *testing.T) {
 		ce.wantRoute("172.31.0.9/32", "external-2 20/10", via(circuit, pe))
 	})
 }
+
+// RFC 4577 §4.2.8: the BGP route still forwards, so the VRF's other instances go on announcing it.
+func TestShamLinkTakesNoRouteFromAnotherInstance(t *testing.T) {
+	simulate(t, func(n *network) {
+		s := n.shamSites()
+		second := n.router()
+		circuit := n.attach(0, s.pe1, second)
+		s.pe1.ends, s.pe1.applied = s.pe1.ends[:1], ""
+		s.pe1.others = map[InstanceKey]Config{
+			{customerVRF, "second"}: mustParse(n.t, "{domain-ids: ["+domainB+"], areas: {0: {interfaces: {e4: {"+p2p+"}}}}}", true),
+		}
+		n.run(settle)
+		far := s.ce2.loopback()
+		equal(n.t, "over the sham link", s.pe1.selected(far).ViaSham, true)
+		second.wantRoute(far, "external-2 11/10", via(circuit, s.pe1))
+		second.wantNoRoute(s.ce1.loopback())
+		s.ce1.wantNoLSA(s.pe1, "summary", far)
+
+		s.backbone.setDown(true)
+		n.run(settle)
+		second.wantNoRoute(far)
+	})
+}
