@@ -27,6 +27,7 @@
 //     router-LSA that back-off may be holding.
 //   - An attached network is reached directly even if a detour costs less,
 //     because that is how the kernel forwards.
+//   - A requested LSA that arrives intact but malformed is not requested again.
 //   - A sham link is not a demand circuit.
 //   - LSAs are immutable, so their checksums are not verified again as they age.
 package ospf

@@ -2,6 +2,7 @@ package ospf
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -46,6 +47,10 @@ func (n *neighbor) receiveLSA(received wire.Aged, r *reply) {
 	i := n.iface
 	if err := received.LSA.Check(); err != nil {
 		i.drop(&i.counters.Malformed, n.address, fmt.Errorf("malformed: %w", err))
+		// With a sound checksum it would come the same way again, and Loading would never end.
+		if _, wanted := n.requests[received.LSA.Key()]; wanted && !errors.Is(err, wire.ErrChecksum) {
+			n.answered(received.LSA.Key())
+		}
 		return
 	}
 	h := received.LSA.Header()

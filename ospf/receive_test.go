@@ -98,3 +98,21 @@ func garble(p wire.Packet, random *rand.Rand) []byte {
 	body[i], body[i+1], body[j], body[j+1] = body[j], body[j+1], body[i], body[i+1]
 	return b
 }
+
+// A laxer neighbour holds an LSA that this router refuses. Asking for it again would bring the same bytes.
+func TestBadLSADoesNotHoldUpTheExchange(t *testing.T) {
+	simulate(t, func(n *network) {
+		a, b := n.router(), n.router()
+		link := n.link(0, p2p, a, b)
+		link.carrier(false)
+		n.run(time.Second)
+		bad := wire.NewLSA(wire.LSAHeader{Key: wire.Key{Type: wire.LSSummary, ID: 9, Router: 9}}, wire.UnknownLSA{0, 0, 0, 1})
+		b.onLoop(func() { b.module.runners[b.key()].current.areas[0].db.install(bad, 0, flooded, nil) })
+		link.carrier(true)
+		n.run(settle)
+		n.wantFull(a, b)
+		a.wantRoute(b.loopback(), "intra-area 10", via(link, b))
+		equal(n.t, "malformed", a.on(link).Malformed, 1)
+		equal(n.t, "LSAs", a.instance().LSAs, 2)
+	})
+}
