@@ -13,9 +13,6 @@ type prefixLSAs struct {
 	kind    wire.LSType
 	adverts map[netip.Prefix]*advert
 	holders map[wire.ID]*advert
-	// crowded adverts have no ID, as longer prefixes hold every address in them.
-	// Those cover it whole, so nothing is lost.
-	crowded map[*advert]bool
 }
 
 type advert struct {
@@ -23,10 +20,13 @@ type advert struct {
 	options wire.Options
 	body    wire.LSABody
 	id      wire.ID
+	// A crowded advert has no ID, as longer prefixes hold every address in it.
+	// Those cover it whole, so nothing is lost.
+	crowded bool
 }
 
 func newPrefixLSAs(db *database, kind wire.LSType) *prefixLSAs {
-	return &prefixLSAs{db, kind, map[netip.Prefix]*advert{}, map[wire.ID]*advert{}, map[*advert]bool{}}
+	return &prefixLSAs{db, kind, map[netip.Prefix]*advert{}, map[wire.ID]*advert{}}
 }
 
 func (p *prefixLSAs) set(prefix netip.Prefix, options wire.Options, body wire.LSABody) {
@@ -39,7 +39,7 @@ func (p *prefixLSAs) set(prefix netip.Prefix, options wire.Options, body wire.LS
 	switch {
 	case !known:
 		p.place(a)
-	case !p.crowded[a]:
+	case !a.crowded:
 		p.give(a.id, a)
 	}
 }
@@ -50,21 +50,18 @@ func (p *prefixLSAs) unset(prefix netip.Prefix) {
 		return
 	}
 	delete(p.adverts, prefix)
-	if p.crowded[a] {
-		delete(p.crowded, a)
+	if a.crowded {
 		return
 	}
 	delete(p.holders, a.id)
 	p.db.withdraw(p.kind, a.id)
-	var heir *advert
-	for waiting := range p.crowded {
-		if waiting.prefix.Contains(a.id.Addr()) && (heir == nil || waiting.prefix.Bits() > heir.prefix.Bits()) {
-			heir = waiting
+	// The longest prefix that waits for this ID inherits it.
+	for bits := a.id.Addr().BitLen(); bits >= 0; bits-- {
+		if heir := p.adverts[netip.PrefixFrom(a.id.Addr(), bits).Masked()]; heir != nil && heir.crowded {
+			heir.crowded = false
+			p.give(a.id, heir)
+			return
 		}
-	}
-	if heir != nil {
-		delete(p.crowded, heir)
-		p.give(a.id, heir)
 	}
 }
 
@@ -94,7 +91,7 @@ func (p *prefixLSAs) place(a *advert) {
 		id, found = p.search(a.prefix, func(holder *advert) bool { return holder.prefix.Bits() < a.prefix.Bits() })
 	}
 	if !found {
-		p.crowded[a] = true
+		a.crowded = true
 		return
 	}
 	evicted := p.holders[id]
