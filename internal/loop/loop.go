@@ -51,6 +51,10 @@ func (l *Loop) Post(f func()) {
 		l.posted = append(l.posted, f)
 	}
 	l.mu.Unlock()
+	l.rouse()
+}
+
+func (l *Loop) rouse() {
 	select {
 	case l.wake <- struct{}{}:
 	default:
@@ -80,15 +84,23 @@ func (l *Loop) Done() <-chan struct{} { return l.done }
 // state before and after, and so can set up and tear down without the loop.
 func (l *Loop) Run(ctx context.Context) {
 	defer l.stop()
-	alarm := time.NewTimer(0)
+	alarm := time.NewTimer(time.Hour)
 	defer alarm.Stop()
 	for ctx.Err() == nil {
-		if next, ok := l.fireTimers(); ok {
-			alarm.Reset(time.Until(next))
+		// The alarm is never set to, or awaited at, a time that has come. Under
+		// synctest, Go 1.26 runs such a timer on the caller's thread with race
+		// detector state that all threads share, and two at once crash it.
+		var due <-chan time.Time
+		next, pending := l.fireTimers()
+		if wait := time.Until(next); wait > 0 {
+			alarm.Reset(wait)
+			due = alarm.C
+		} else if pending {
+			l.rouse()
 		}
 		select {
 		case <-ctx.Done():
-		case <-alarm.C:
+		case <-due:
 		case f := <-l.sent:
 			f()
 		case <-l.wake:

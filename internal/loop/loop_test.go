@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"slices"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -94,6 +95,30 @@ func TestSuperviseRestartsAfterAPanicWithBackoff(t *testing.T) {
 		})
 		if want := []time.Duration{0, 100e6, 200e6, 400e6, 100e6}; !slices.Equal(gaps, want) {
 			t.Errorf("got %v, want %v", gaps, want)
+		}
+	})
+}
+
+// With the race detector, this crashes the runtime if a loop waits on a Go timer
+// that is already due.
+func TestLoopsWithTimersDueRunSideBySide(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const rounds = 20000
+		var fired [4]int
+		var running sync.WaitGroup
+		for i := range fired {
+			l := New()
+			var timer *Timer
+			timer = l.NewTimer(func() {
+				if fired[i]++; fired[i] < rounds {
+					timer.Reset(0)
+				}
+			})
+			timer.Reset(0)
+			running.Go(func() { runFor(l, time.Second) })
+		}
+		if running.Wait(); slices.Min(fired[:]) != rounds {
+			t.Errorf("got %v", fired)
 		}
 	})
 }
