@@ -47,7 +47,7 @@ func (r *Reconciler) writeLabels(dirty set[*labelRoute]) {
 		case r.bus.Platform.NoMPLS != "":
 			entry.fault = r.bus.Platform.NoMPLS
 		default:
-			paths, entry.fault = r.resolve(entry.hops)
+			paths, entry.fault = r.resolve(nsm.Global, entry.hops)
 		}
 		if slices.Equal(paths, entry.installed) {
 			continue

@@ -15,12 +15,6 @@ import (
 	"github.com/selvedge-pe/selvedge/internal/nsm"
 )
 
-// A placement is where a device was when we last set it up.
-type placement struct {
-	index int
-	vrf   string
-}
-
 // A linkPass makes the kernel's links match the devices on the bus, once.
 type linkPass struct {
 	handle   *netlink.Handle
@@ -130,20 +124,11 @@ func (p *linkPass) delete(l *link) error {
 // release gives back a port. One that faced a customer is left down.
 func (p *linkPass) release(l *link) error {
 	if p.have.vrfOf(l) != nil {
-		if err := p.shut(l); err != nil {
-			return err
-		}
-		if err := p.handle.LinkSetNoMaster(l.Link); err != nil {
+		if err := p.move(l, 0); err != nil {
 			return err
 		}
 	}
 	return cmp.Or(sysctls{mplsInput(l.Attrs().Name): "0"}.apply(), p.removeAddresses(l, nil))
-}
-
-// shut takes a link down until it is placed again.
-func (p *linkPass) shut(l *link) error {
-	delete(p.placed, l.Attrs().Name)
-	return p.handle.LinkSetDown(l.Link)
 }
 
 func (p *linkPass) setUp(device nsm.Device) error {
@@ -215,29 +200,6 @@ func (p *linkPass) create(attributes netlink.Link) (*link, error) {
 		return nil, fmt.Errorf("cannot mark the device: %w", err)
 	}
 	return p.have.add(attributes), nil
-}
-
-// place puts a link in its VRF or takes it out of one, and sets its sysctls.
-func (p *linkPass) place(l *link, device nsm.Device) error {
-	present, vrf := p.have.vrfOf(l), p.have.byName[device.VRF]
-	switch {
-	case device.Role == nsm.VRFDevice:
-	case device.Role == nsm.Provider:
-		if present != nil {
-			if err := p.handle.LinkSetNoMaster(l.Link); err != nil {
-				return fmt.Errorf("cannot leave VRF %s: %w", present.Attrs().Name, err)
-			}
-		}
-	case p.faults[device.VRF] != nil:
-		return lack(fmt.Sprintf("VRF %s is down: %v", device.VRF, p.faults[device.VRF]))
-	case vrf == nil || !vrf.isVRF():
-		return lack("VRF " + device.VRF + " is not there")
-	case present != vrf:
-		if err := p.handle.LinkSetMasterByIndex(l.Link, vrf.index()); err != nil {
-			return fmt.Errorf("cannot join VRF %s: %w", device.VRF, err)
-		}
-	}
-	return linkSysctls(device).apply()
 }
 
 // removeAddresses removes those that we added and that are not to be kept.

@@ -39,11 +39,16 @@ type path struct {
 type hopSet struct {
 	first nsm.NextHop
 	rest  string
+	// vrf is where the links of direct hops must be. Tables share all other hops.
+	vrf string
 }
 
-func (r *Reconciler) groupFor(hops []nsm.NextHop) *group {
+func (r *Reconciler) groupFor(vrf string, hops []nsm.NextHop) *group {
 	var key hopSet
 	for i, hop := range hops {
+		if hop.Kind == nsm.Direct {
+			key.vrf = vrf
+		}
 		if i == 0 {
 			key.first = hop
 		} else {
@@ -95,7 +100,7 @@ func (r *Reconciler) writeGroups(dirty set[*group]) (former []*path) {
 			continue
 		}
 		var resolved []rtnl.Path
-		resolved, g.fault = r.resolve(g.hops)
+		resolved, g.fault = r.resolve(g.key.vrf, g.hops)
 		for _, way := range resolved {
 			p := r.paths[way]
 			if p == nil {

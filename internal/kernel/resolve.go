@@ -11,17 +11,18 @@ import (
 )
 
 // resolve returns the paths that next hops stand for now, or why there are none.
-func (r *Reconciler) resolve(hops []nsm.NextHop) (paths []rtnl.Path, reason string) {
-	return r.resolveOver(hops, mpls.Stack{})
+// The links that they name must be in the VRF.
+func (r *Reconciler) resolve(vrf string, hops []nsm.NextHop) (paths []rtnl.Path, reason string) {
+	return r.resolveOver(vrf, hops, mpls.Stack{})
 }
 
-func (r *Reconciler) resolveOver(hops []nsm.NextHop, inner mpls.Stack) (paths []rtnl.Path, reason string) {
+func (r *Reconciler) resolveOver(vrf string, hops []nsm.NextHop, inner mpls.Stack) (paths []rtnl.Path, reason string) {
 	for _, backup := range []bool{false, true} {
 		for _, hop := range hops {
 			if hop.Backup != backup {
 				continue
 			}
-			found, whyNot := r.resolveHop(hop, hop.Labels.Over(inner))
+			found, whyNot := r.resolveHop(vrf, hop, hop.Labels.Over(inner))
 			reason = cmp.Or(reason, whyNot)
 			for _, path := range found {
 				if !slices.Contains(paths, path) {
@@ -36,7 +37,7 @@ func (r *Reconciler) resolveOver(hops []nsm.NextHop, inner mpls.Stack) (paths []
 	return nil, cmp.Or(reason, "it has no next hop")
 }
 
-func (r *Reconciler) resolveHop(hop nsm.NextHop, labels mpls.Stack) (paths []rtnl.Path, reason string) {
+func (r *Reconciler) resolveHop(vrf string, hop nsm.NextHop, labels mpls.Stack) (paths []rtnl.Path, reason string) {
 	var name string
 	switch hop.Kind {
 	case nsm.Tunnelled:
@@ -44,8 +45,12 @@ func (r *Reconciler) resolveHop(hop nsm.NextHop, labels mpls.Stack) (paths []rtn
 		if !ok {
 			return nil, r.bus.Tunnels.WhyNot(hop.Gateway)
 		}
-		return r.resolveOver(tunnel.NextHops, labels)
+		return r.resolveOver(nsm.Global, tunnel.NextHops, labels)
 	case nsm.Direct:
+		// A link moves before the routes over it are withdrawn.
+		if l, ok := r.links[hop.Interface]; ok && l.Device.VRF != vrf {
+			return nil, hop.Interface + " has moved to another table"
+		}
 		name = hop.Interface
 	case nsm.Lookup:
 		// A packet sent out of a VRF device, or of lo, is routed in its table.

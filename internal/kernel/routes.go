@@ -68,7 +68,7 @@ func (r *Reconciler) routesChanged(t *table, batch nsm.Batch[netip.Prefix, nsm.R
 		}
 		var g *group
 		if hops := change.Value.NextHops; wanted && (len(hops) == 0 || hops[0].Kind != nsm.Discard) {
-			g = r.groupFor(hops)
+			g = r.groupFor(t.VRF, hops)
 		}
 		r.want(entry, wanted, g)
 	}

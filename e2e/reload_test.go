@@ -1,0 +1,115 @@
+package e2e
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/selvedge-pe/selvedge/internal/lab"
+)
+
+// routesWrittenDuring returns every route that a node's kernel is given while
+// change runs, however briefly, a line each.
+func routesWrittenDuring(t *testing.T, n *lab.Node, change func()) string {
+	t.Helper()
+	record, err := os.Create(filepath.Join(n.Dir, "monitor"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer record.Close()
+	ctx, stop := context.WithCancel(t.Context())
+	defer stop()
+	monitor := n.Command(ctx, "ip", "-4", "-oneline", "monitor", "route")
+	monitor.Stdout = record
+	if err := monitor.Start(); err != nil {
+		t.Fatal(err)
+	}
+	defer func() { stop(); _ = monitor.Wait() }() // It ends only by being killed.
+	heard := func(mark string) lab.Condition {
+		return n.Sh(fmt.Sprintf("ip route add blackhole %[1]s table 9; ip route del %[1]s table 9; cat %s", mark, record.Name())).Has(mark)
+	}
+	lab.Wait(t, heard("203.0.113.1"))
+	change()
+	lab.Wait(t, heard("203.0.113.2"))
+	return n.Sh("grep -v ^Deleted " + record.Name()).Must(t)
+}
+
+// A customer's port and VLAN are moved about, and after each reload packets pass
+// where the file says.
+//
+//	ce ── pe ── other
+func TestReloadsMoveACircuit(t *testing.T) {
+	t.Parallel()
+	const (
+		port   = "ce0: {addresses: [192.168.1.1/24]}"
+		static = "static-routes: {172.16.1.0/24: {next-hops: [192.168.1.2]}}"
+		other  = "ce1: {addresses: [192.168.2.1/24]}"
+	)
+	vrfs := func(format string, args ...any) string {
+		return "router-id: 10.0.0.1\nvrfs: {" + fmt.Sprintf(format, args...) + "}\n"
+	}
+	lab.Run(t, lab.Topology{
+		MPLS: true,
+		Nodes: lab.Nodes{
+			"ce": customerHost("192.168.1.2", "192.168.1.1",
+				"ip link add v7 up link eth0 type vlan id 7; ip address add 192.168.7.2/24 dev v7",
+				"ip link add v8 up link eth0 type vlan id 8; ip address add 192.168.8.2/24 dev v8"),
+			"pe":    lab.Selvedge(vrfs("acme: {interfaces: {%s}, %s}, globex: {interfaces: {%s}}", port, static, other)),
+			"other": customerHost("192.168.2.2", "192.168.2.1"),
+		},
+		Links: []lab.Link{lab.Wire("ce:eth0", "pe:ce0"), lab.Wire("pe:ce1", "other:eth0")},
+	}, func(net *lab.Network) {
+		ce, pe := net.Node("ce"), net.Node("pe")
+		reload := func(t *testing.T, config, link, vrf string, passes lab.Condition) {
+			t.Helper()
+			pe.Reload(t, config)
+			lab.Wait(t, pe.HasRow("interfaces", lab.Row{"interface": link, "vrf": vrf, "state": "up"}), passes)
+		}
+		toOther := ce.Pings("192.168.2.2")
+		lab.Wait(t, pe.Sh("ip route show vrf acme").Has("172.16.1.0/24"), ce.Pings("192.168.1.1"))
+		lab.Check(t, fails("acme reaches globex", toOther))
+
+		t.Run("ToAnotherVRF", func(t *testing.T) {
+			written := routesWrittenDuring(t, pe, func() {
+				reload(t, vrfs("acme: {%s}, globex: {interfaces: {%s, %s}}", static, port, other), "ce0", "globex", toOther)
+			})
+			if !strings.Contains(written, "192.168.1.0/24 dev ce0 table") {
+				t.Errorf("the move was not recorded:\n%s", written)
+			}
+			if regexp.MustCompile(`192\.168\.1\.0/24 dev ce0 proto`).MatchString(written) {
+				t.Errorf("the circuit was up in the global table on its way:\n%s", written)
+			}
+			if strings.Contains(written, "172.16.1.0/24") {
+				t.Errorf("acme was given a route over what is now globex's circuit:\n%s", written)
+			}
+		})
+		t.Run("ToARenamedVRF", func(t *testing.T) {
+			reload(t, vrfs("initech: {interfaces: {%s, %s}}", port, other), "ce0", "initech", toOther)
+			lab.Wait(t, pe.Sh("ip link").Lacks("globex"), pe.Sh("ip link").Lacks("acme"))
+		})
+		t.Run("ToTheProviderAndBack", func(t *testing.T) {
+			input := pe.Sh("cat /proc/sys/net/mpls/conf/ce0/input")
+			reload(t, vrfs("initech: {interfaces: {%s}}", other)+"interfaces: {"+port+"}", "ce0", "", ce.Pings("192.168.1.1"))
+			lab.Check(t, input.Has("1"), fails("the provider reaches initech", toOther))
+			reload(t, vrfs("initech: {interfaces: {%s, %s}}", port, other), "ce0", "initech", toOther)
+			lab.Check(t, input.Has("0"), pe.Sh("ip route").Lacks("192.168."))
+		})
+		t.Run("ItsPortIsRenamed", func(t *testing.T) {
+			pe.Run(t, "ip link set ce0 down; ip link set ce0 name spare")
+			lab.Wait(t, pe.HasRow("interfaces", lab.Row{"interface": "ce0", "reason": "~no such interface"}), pe.Sh("ip address show spare").Lacks("192.168."))
+			pe.Run(t, "ip link set spare name ce0")
+			lab.Wait(t, toOther)
+		})
+		t.Run("ToAVLANAndAnother", func(t *testing.T) {
+			const vlan = "initech: {interfaces: {site: {parent: ce0, vlan: %[1]d, mtu: %d, addresses: [192.168.%[1]d.1/24]}}}"
+			reload(t, vrfs(vlan, 7, 1400), "site", "initech", ce.Pings("192.168.7.1"))
+			reload(t, vrfs(vlan, 8, 1600), "site", "initech", ce.Pings("192.168.8.1"))
+			lab.Check(t, pe.Sh("ip link show site").Has("mtu 1600"),
+				fails("the old VLAN answers", ce.Pings("192.168.7.1")), fails("the trunk answers", ce.Pings("192.168.1.1")))
+		})
+	})
+}

@@ -1,0 +1,51 @@
+package kernel
+
+import (
+	"fmt"
+
+	"github.com/selvedge-pe/selvedge/internal/nsm"
+)
+
+// A placement is where a device was when we last set it up.
+type placement struct {
+	index int
+	vrf   string
+}
+
+// place puts a link in its VRF or takes it out of one, and sets its sysctls.
+func (p *linkPass) place(l *link, device nsm.Device) error {
+	present, vrf := p.have.vrfOf(l), p.have.byName[device.VRF]
+	switch {
+	case device.Role == nsm.VRFDevice:
+	case device.Role == nsm.Provider:
+		if present != nil {
+			if err := p.move(l, 0); err != nil {
+				return fmt.Errorf("cannot leave VRF %s: %w", present.Attrs().Name, err)
+			}
+		}
+	case p.faults[device.VRF] != nil:
+		return lack(fmt.Sprintf("VRF %s is down: %v", device.VRF, p.faults[device.VRF]))
+	case vrf == nil || !vrf.isVRF():
+		return lack("VRF " + device.VRF + " is not there")
+	case present != vrf:
+		if err := p.move(l, vrf.index()); err != nil {
+			return fmt.Errorf("cannot join VRF %s: %w", device.VRF, err)
+		}
+	}
+	return linkSysctls(device).apply()
+}
+
+// move gives a link another master, or none for zero, and leaves it down. Linux
+// would bring it up in the global table on its way from one VRF to another.
+func (p *linkPass) move(l *link, master int) error {
+	if err := p.shut(l); err != nil {
+		return err
+	}
+	return p.handle.LinkSetMasterByIndex(l.Link, master)
+}
+
+// shut takes a link down until it is placed again.
+func (p *linkPass) shut(l *link) error {
+	delete(p.placed, l.Attrs().Name)
+	return p.handle.LinkSetDown(l.Link)
+}
