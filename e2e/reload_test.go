@@ -113,3 +113,17 @@ func TestReloadsMoveACircuit(t *testing.T) {
 		})
 	})
 }
+
+func TestNewAddressKeepsTheOperatorsRoutes(t *testing.T) {
+	t.Parallel()
+	lab.Run(t, plainNetwork(plainRouter()), func(net *lab.Network) {
+		a, r := net.Node("a"), net.Node("r")
+		lab.Wait(t, a.Pings("10.1.1.1"))
+		r.Run(t, "ip route add default via 10.1.1.2")
+		for _, address := range []string{"10.1.1.5/24", "10.1.1.5/25"} {
+			r.Reload(t, strings.Replace(plainRouter(), "10.1.1.1/24", address, 1))
+			lab.Wait(t, r.HasRow("interfaces", lab.Row{"interface": "west", "addresses": `["` + address + `"]`}), a.Pings("10.1.1.5"))
+			lab.Check(t, r.Sh("ip route").Has("default via 10.1.1.2"))
+		}
+	})
+}

@@ -136,24 +136,16 @@ func (p *linkPass) setUp(device nsm.Device) error {
 	if err != nil {
 		return err
 	}
-	if err := p.removeAddresses(l, device.Addresses); err != nil {
-		return err
-	}
 	if err := p.place(l, device); err != nil {
 		// Up and outside its VRF, a customer's port would be in the global table.
-		return cmp.Or(p.shut(l), err)
+		return cmp.Or(p.shut(l), p.removeAddresses(l, device.Addresses), err)
+	}
+	if err := p.setAddresses(l, device.Addresses); err != nil {
+		return err
 	}
 	if device.MTU != 0 && device.MTU != l.Attrs().MTU {
 		if err := p.handle.LinkSetMTU(l.Link, device.MTU); err != nil {
 			return fmt.Errorf("the device refuses MTU %d: %w", device.MTU, err)
-		}
-	}
-	for _, address := range device.Addresses {
-		if l.hasAddress(address) {
-			continue
-		}
-		if err := p.conn.Do(rtnl.AddAddress(l.index(), address))[0]; err != nil {
-			return fmt.Errorf("cannot add address %s: %w", address, err)
 		}
 	}
 	if here := (placement{l.index(), device.VRF}); p.placed[device.Name] != here {
@@ -200,6 +192,20 @@ func (p *linkPass) create(attributes netlink.Link) (*link, error) {
 		return nil, fmt.Errorf("cannot mark the device: %w", err)
 	}
 	return p.have.add(attributes), nil
+}
+
+// setAddresses adds before it removes: with a link's last address, Linux would
+// delete the routes that others have over it.
+func (p *linkPass) setAddresses(l *link, addresses []netip.Prefix) error {
+	for _, address := range addresses {
+		if l.hasAddress(address) {
+			continue
+		}
+		if err := p.conn.Do(rtnl.AddAddress(l.index(), address))[0]; err != nil {
+			return fmt.Errorf("cannot add address %s: %w", address, err)
+		}
+	}
+	return p.removeAddresses(l, addresses)
 }
 
 // removeAddresses removes those that we added and that are not to be kept.
