@@ -114,6 +114,46 @@ func TestReloadsMoveACircuit(t *testing.T) {
 	})
 }
 
+// The machine is managed through a port that the file does not list, and that
+// has a routing rule of its own.
+//
+//	admin ── pe ── ce
+func TestReloadsSpareTheManagementPort(t *testing.T) {
+	t.Parallel()
+	const base = "router-id: 10.0.0.1\n"
+	lab.Run(t, lab.Topology{
+		MPLS: true,
+		Nodes: lab.Nodes{
+			"admin": customerHost("192.0.2.1", "192.0.2.2"),
+			"pe": lab.Selvedge(base,
+				"ip link set mgmt up mtu 9000; ip address add 192.0.2.2/24 dev mgmt; ip route add default via 192.0.2.1",
+				"ip route add default via 192.0.2.1 table 100"),
+			"ce": customerHost("192.168.1.2", "192.168.1.1"),
+		},
+		Links: []lab.Link{lab.Wire("admin:eth0", "pe:mgmt"), lab.Wire("pe:ce0", "ce:eth0")},
+	}, func(net *lab.Network) {
+		admin, pe, ce := net.Node("admin"), net.Node("pe"), net.Node("ce")
+		managed := []lab.Condition{admin.Pings("192.0.2.2"), pe.Sh("ip route").Has("default via 192.0.2.1")}
+		lab.Wait(t, managed...)
+
+		t.Run("ItsRuleStaysBehindOurs", func(t *testing.T) {
+			pe.Run(t, "ip rule add pref 100 lookup 100")
+			defer pe.Run(t, "ip rule del pref 100 lookup 100")
+			pe.Reload(t, base+"vrfs: {acme: {interfaces: {ce0: {addresses: [192.168.1.1/24]}}}}")
+			lab.Wait(t, pe.HasRow("vrfs", lab.Row{"state": "up"}))
+			lab.Check(t, managed...)
+			lab.Wait(t, ce.Pings("192.168.1.1"))
+			lab.Check(t, pe.Sh("ip route get 198.51.100.1 from 192.168.1.2 iif ce0 2>&1 || true").Has("unreachable"))
+
+			// Linux numbers this one so that it comes second.
+			pe.Run(t, "ip rule add from 192.0.2.0/24 lookup 100")
+			defer pe.Run(t, "ip rule del from 192.0.2.0/24 lookup 100")
+			lab.Wait(t, pe.Sh("ip rule").Matches(`^.*l3mdev.*\n.*unreachable.*\n.*local.*\n.*from 192\.0\.2\.0/24.*\n100:`))
+			lab.Check(t, managed...)
+		})
+	})
+}
+
 func TestNewAddressKeepsTheOperatorsRoutes(t *testing.T) {
 	t.Parallel()
 	lab.Run(t, plainNetwork(plainRouter()), func(net *lab.Network) {

@@ -51,7 +51,7 @@ func (p *linkPass) run() (err error) {
 	})
 	var isolation error
 	if len(devices) > 0 && devices[0].Role == nsm.VRFDevice && p.platform.NoVRF == "" {
-		isolation = cmp.Or(p.conn.Do(rtnl.IsolateVRFs()...)...)
+		isolation = p.isolateVRFs()
 	}
 	for _, device := range devices {
 		if device.Role == nsm.VRFDevice && isolation != nil {
@@ -62,6 +62,14 @@ func (p *linkPass) run() (err error) {
 	}
 	p.have, err = readInventory(p.handle)
 	return err
+}
+
+func (p *linkPass) isolateVRFs() error {
+	changes, err := rtnl.IsolateVRFs()
+	if err != nil {
+		return err
+	}
+	return cmp.Or(p.conn.Do(changes...)...)
 }
 
 func rank(device nsm.Device) int {

@@ -1,7 +1,6 @@
 package rtnl
 
 import (
-	"bytes"
 	"net/netip"
 
 	"github.com/vishvananda/netlink/nl"
@@ -43,7 +42,7 @@ func Addresses() ([]Address, error) {
 		return Address{
 			Link:   int(message.Index),
 			Prefix: netip.PrefixFrom(addr, int(message.Prefixlen)),
-			Ours:   bytes.Equal(a[attributeAddressProtocol], []byte{Protocol}),
+			Ours:   a.byte(attributeAddressProtocol) == Protocol,
 		}, ok && message.Scope == unix.RT_SCOPE_UNIVERSE
 	})
 }

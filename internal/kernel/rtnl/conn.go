@@ -158,6 +158,13 @@ func parseAttributes(data []byte) attributes {
 	return found
 }
 
+func (a attributes) byte(kind uint16) byte {
+	if len(a[kind]) == 0 {
+		return 0
+	}
+	return a[kind][0]
+}
+
 func (a attributes) uint32(kind uint16) uint32 {
 	if len(a[kind]) < 4 {
 		return 0
