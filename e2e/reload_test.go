@@ -151,6 +151,27 @@ func TestReloadsSpareTheManagementPort(t *testing.T) {
 			lab.Wait(t, pe.Sh("ip rule").Matches(`^.*l3mdev.*\n.*unreachable.*\n.*local.*\n.*from 192\.0\.2\.0/24.*\n100:`))
 			lab.Check(t, managed...)
 		})
+		t.Run("ACoreVLANLeavesItsMTU", func(t *testing.T) {
+			pe.Reload(t, base+"interfaces: {core0: {parent: mgmt, vlan: 5, mtu: 1600}}")
+			lab.Wait(t, pe.HasRow("interfaces", lab.Row{"interface": "core0", "state": "up", "mtu": "1600"}))
+			lab.Check(t, pe.Sh("ip link show mgmt").Has("mtu 9000"))
+		})
+		t.Run("ACoreVLANLetsNoLabelsInOnIt", func(t *testing.T) {
+			lab.Check(t, pe.Sh("cat /proc/sys/net/mpls/conf/core0/input").Has("1"), pe.Sh("cat /proc/sys/net/mpls/conf/mgmt/input").Has("0"))
+		})
+		t.Run("ACustomersVLANDoesNotTakeIt", func(t *testing.T) {
+			const site = "vrfs: {acme: {interfaces: {site: {parent: mgmt, vlan: 7}}}}\n"
+			pe.Reload(t, base+site)
+			lab.Wait(t, pe.HasRow("interfaces", lab.Row{"interface": "site"}), pe.HasRow("interfaces", lab.Row{"interface": "mgmt", "vrf": "selvedge-trunk"}))
+			lab.Check(t, managed...)
+			lab.Check(t, pe.HasRow("interfaces", lab.Row{"interface": "site", "state": "down", "reason": "~192.0.2.2/24"}), pe.Sh("ip link show site").Lacks(",UP"))
+
+			pe.Reload(t, base+site+"interfaces: {mgmt: {}}")
+			lab.Wait(t, pe.HasRow("interfaces", lab.Row{"interface": "site", "state": "up"}))
+			pe.Reload(t, base)
+			lab.Wait(t, pe.LacksRow("interfaces", lab.Row{"interface": "mgmt"}))
+			lab.Check(t, managed...)
+		})
 	})
 }
 

@@ -9,8 +9,7 @@ import (
 const (
 	loopback = "lo"
 	// trunkVRF holds the ports that only carry customers' VLANs.
-	trunkVRF    = "selvedge-trunk"
-	ethernetMTU = 1500
+	trunkVRF = "selvedge-trunk"
 )
 
 // devices lists by name the links that the tables need.
@@ -27,9 +26,9 @@ func devices(tables map[string]Config, hosts map[string][]netip.Addr) map[string
 			all[name] = nsm.Device{Name: name, Role: role, VRF: vrf, Parent: i.Parent, VLAN: i.VLAN, MTU: int(i.MTU), Addresses: i.Addresses}
 		}
 	}
-	for name, port := range parents(all) {
+	for name, port := range trunks(all) {
 		all[name] = port
-		if port.Role == nsm.Trunk {
+		if port.VRF == trunkVRF {
 			all[trunkVRF] = vrfDevice(trunkVRF, nil)
 		}
 	}
@@ -46,24 +45,18 @@ func vrfDevice(name string, hosts []netip.Addr) nsm.Device {
 
 func hostPrefix(host netip.Addr) netip.Prefix { return netip.PrefixFrom(host, host.BitLen()) }
 
-// parents describes the ports under sub-interfaces, declared or not.
-func parents(declared map[string]nsm.Device) map[string]nsm.Device {
+// trunks describes the ports that are named only as parents. They are not the
+// provider's interfaces, even if all their VLANs are.
+func trunks(declared map[string]nsm.Device) map[string]nsm.Device {
 	ports := map[string]nsm.Device{}
 	for _, child := range declared {
-		if child.Parent == "" {
+		if _, isDeclared := declared[child.Parent]; isDeclared || child.Parent == "" {
 			continue
 		}
-		port, isDeclared := declared[child.Parent]
-		if earlier, ok := ports[child.Parent]; ok {
-			port = earlier
-		}
-		port.Name = child.Parent
-		if !isDeclared && child.Role == nsm.Circuit {
-			port.Role, port.VRF = nsm.Trunk, trunkVRF
-		}
-		// Linux refuses a VLAN an MTU above its port's.
-		if child.MTU > ethernetMTU {
-			port.MTU = max(port.MTU, child.MTU)
+		port := ports[child.Parent]
+		port.Name, port.Role = child.Parent, nsm.Trunk
+		if child.Role == nsm.Circuit {
+			port.VRF = trunkVRF
 		}
 		ports[child.Parent] = port
 	}

@@ -54,13 +54,13 @@ acme: {interfaces: {mix.2: {parent: mix, vlan: 2}, own: {}, own.3: {parent: own,
 	expect(t, published(),
 		`acme vrf in "acme" mtu 0 [172.31.0.1/32]`,
 		`lo provider in "" mtu 0 []`,
-		`mix trunk in "selvedge-trunk" mtu 9000 []`,
+		`mix trunk in "selvedge-trunk" mtu 0 []`,
 		`mix.1 provider in "" mtu 9000 []`,
 		`mix.2 circuit in "acme" mtu 0 []`,
 		`own circuit in "acme" mtu 0 []`,
 		`own.3 circuit in "acme" mtu 1400 []`,
 		`selvedge-trunk vrf in "selvedge-trunk" mtu 0 []`,
-		`up provider in "" mtu 1600 []`,
+		`up trunk in "" mtu 0 []`,
 		`up.1 provider in "" mtu 1600 []`)
 	apply(t, m, `"": {}`)
 	expect(t, published(), `lo provider in "" mtu 0 []`)

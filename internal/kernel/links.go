@@ -26,6 +26,8 @@ type linkPass struct {
 	placed map[string]placement
 
 	have inventory
+	// leastMTU is by port: Linux refuses a VLAN an MTU above its port's.
+	leastMTU map[string]int
 	// faults says why a device could not be set up.
 	faults map[string]error
 	// failures are those that belong to no wanted device.
@@ -39,7 +41,10 @@ func (l lack) Error() string { return string(l) }
 
 // run leaves in p.have what the kernel has afterwards.
 func (p *linkPass) run() (err error) {
-	p.faults = map[string]error{}
+	p.faults, p.leastMTU = map[string]error{}, map[string]int{}
+	for _, device := range p.want {
+		p.leastMTU[device.Parent] = max(p.leastMTU[device.Parent], device.MTU)
+	}
 	if p.have, err = readInventory(p.handle); err != nil {
 		return err
 	}
@@ -140,6 +145,9 @@ func (p *linkPass) release(l *link) error {
 }
 
 func (p *linkPass) setUp(device nsm.Device) error {
+	if err := p.whyNotTake(device); err != nil {
+		return err
+	}
 	l, err := p.find(device)
 	if err != nil {
 		return err
@@ -151,9 +159,9 @@ func (p *linkPass) setUp(device nsm.Device) error {
 	if err := p.setAddresses(l, device.Addresses); err != nil {
 		return err
 	}
-	if device.MTU != 0 && device.MTU != l.Attrs().MTU {
-		if err := p.handle.LinkSetMTU(l.Link, device.MTU); err != nil {
-			return fmt.Errorf("the device refuses MTU %d: %w", device.MTU, err)
+	if mtu := cmp.Or(device.MTU, max(l.Attrs().MTU, p.leastMTU[device.Name])); mtu != l.Attrs().MTU {
+		if err := p.handle.LinkSetMTU(l.Link, mtu); err != nil {
+			return fmt.Errorf("the device refuses MTU %d: %w", mtu, err)
 		}
 	}
 	if here := (placement{l.index(), device.VRF}); p.placed[device.Name] != here {

@@ -12,12 +12,30 @@ type placement struct {
 	vrf   string
 }
 
+// whyNotTake keeps a port that is named only as a parent out of the trunks' VRF
+// while it has an address from somebody else: the machine may be managed by it.
+func (p *linkPass) whyNotTake(port nsm.Device) error {
+	l := p.have.byName[port.Name]
+	if l == nil || port.Role != nsm.Trunk || port.VRF == nsm.Global {
+		return nil
+	}
+	if vrf := p.have.vrfOf(l); vrf != nil && vrf.created() {
+		return nil
+	}
+	for _, address := range l.addresses {
+		if !address.Ours {
+			return lack(fmt.Sprintf("%s is in use with the address %s; remove that, or list the port under interfaces", port.Name, address.Prefix))
+		}
+	}
+	return nil
+}
+
 // place puts a link in its VRF or takes it out of one, and sets its sysctls.
 func (p *linkPass) place(l *link, device nsm.Device) error {
 	present, vrf := p.have.vrfOf(l), p.have.byName[device.VRF]
 	switch {
 	case device.Role == nsm.VRFDevice:
-	case device.Role == nsm.Provider:
+	case device.VRF == nsm.Global:
 		if present != nil {
 			if err := p.move(l, 0); err != nil {
 				return fmt.Errorf("cannot leave VRF %s: %w", present.Attrs().Name, err)
@@ -32,7 +50,11 @@ func (p *linkPass) place(l *link, device nsm.Device) error {
 			return fmt.Errorf("cannot join VRF %s: %w", device.VRF, err)
 		}
 	}
-	return linkSysctls(device).apply()
+	if err := linkSysctls(device).apply(); err != nil || device.Role != nsm.Circuit {
+		return err
+	}
+	// The customer's untagged frames would be in the global table.
+	return p.whyNotTake(p.want[device.Parent])
 }
 
 // move gives a link another master, or none for zero, and leaves it down. Linux

@@ -48,6 +48,8 @@ func linkSysctls(device nsm.Device) sysctls {
 	}
 	if device.Role != nsm.Provider {
 		settings[mplsInput(device.Name)] = "0"
+	}
+	if device.VRF != nsm.Global {
 		settings["ipv6/conf/"+device.Name+"/accept_ra"] = "0"
 	}
 	return settings

@@ -62,7 +62,7 @@ func (r *Router) Status(context.Context) ([]StatusRow, error) {
 type InterfaceRow struct {
 	VRF       string         `json:"vrf" show:"VRF" doc:"The VRF; empty in the global table."`
 	Interface string         `json:"interface" show:"INTERFACE" doc:"The Linux device."`
-	Role      string         `json:"role" show:"ROLE" doc:"provider; circuit; vrf, for a VRF's own device; or trunk, for a port that only carries circuits."`
+	Role      string         `json:"role" show:"ROLE" doc:"provider; circuit; vrf, for a VRF's own device; or trunk, for a port that is named only as the parent of VLANs."`
 	State     string         `json:"state" show:"STATE" doc:"up or down."`
 	MTU       int            `json:"mtu,omitzero" show:"MTU" doc:"The MTU, if the device exists."`
 	Addresses []netip.Prefix `json:"addresses,omitempty" show:"ADDRESSES" doc:"The addresses that it has."`
