@@ -98,6 +98,10 @@ func TestReloadsMoveACircuit(t *testing.T) {
 			reload(t, vrfs("initech: {interfaces: {%s, %s}}", port, other), "ce0", "initech", toOther)
 			lab.Check(t, input.Has("0"), pe.Sh("ip route").Lacks("192.168."))
 		})
+		t.Run("ItsNetworkIsFlushed", func(t *testing.T) {
+			pe.Run(t, "ip route flush vrf initech")
+			lab.Wait(t, toOther)
+		})
 		t.Run("ItsPortIsRenamed", func(t *testing.T) {
 			pe.Run(t, "ip link set ce0 down; ip link set ce0 name spare")
 			lab.Wait(t, pe.HasRow("interfaces", lab.Row{"interface": "ce0", "reason": "~no such interface"}), pe.Sh("ip address show spare").Lacks("192.168."))

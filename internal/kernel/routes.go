@@ -148,11 +148,12 @@ func (r *Reconciler) writeRoutes(dirty set[*route]) {
 // readRoutes learns what the kernel has and marks every route dirty.
 // It returns those with our mark that we do not know.
 func (r *Reconciler) readRoutes() (strays []rtnl.Route) {
-	all, err := rtnl.Routes()
+	all, connected, err := rtnl.Routes()
 	if err != nil {
 		r.failed(fmt.Errorf("cannot read the routes: %w", err))
 		return nil
 	}
+	r.restoreConnected(connected)
 	byID := map[uint32]*table{}
 	for vrf, t := range r.tables {
 		byID[r.tableID(vrf)] = t

@@ -80,8 +80,11 @@ func (m *Monitor) Next() (Change, error) {
 	return change, nil
 }
 
-// couldBeOurs also holds for a route that has replaced one of ours.
+// couldBeOurs also holds for a route that has replaced one of ours, and for the
+// deletion of a connected route.
 func couldBeOurs(route syscall.NetlinkMessage) bool {
-	return nl.DeserializeRtMsg(route.Data).Family == unix.AF_MPLS ||
+	message := nl.DeserializeRtMsg(route.Data)
+	return message.Family == unix.AF_MPLS ||
+		route.Header.Type == unix.RTM_DELROUTE && message.Protocol == unix.RTPROT_KERNEL ||
 		parseAttributes(route.Data[unix.SizeofRtMsg:]).uint32(unix.RTA_PRIORITY) == Metric
 }

@@ -33,12 +33,15 @@ func family(addr netip.Addr) byte {
 
 func routeHeader(message unix.RtMsg) []byte { return (&nl.RtMsg{RtMsg: message}).Serialize() }
 
-func (r Route) request(kind, flags int, header unix.RtMsg, more ...*nl.RtAttr) Request {
-	header.Family, header.Dst_len, header.Protocol = family(r.Prefix.Addr()), uint8(r.Prefix.Bits()), Protocol
+func routeRequest(kind, flags int, header unix.RtMsg, table uint32, prefix netip.Prefix, more ...*nl.RtAttr) Request {
+	header.Family, header.Dst_len = family(prefix.Addr()), uint8(prefix.Bits())
 	return newRequest(kind, flags, routeHeader(header), append(more,
-		uint32Attribute(unix.RTA_TABLE, r.Table),
-		uint32Attribute(unix.RTA_PRIORITY, Metric),
-		nl.NewRtAttr(unix.RTA_DST, r.Prefix.Addr().AsSlice()))...)
+		uint32Attribute(unix.RTA_TABLE, table), nl.NewRtAttr(unix.RTA_DST, prefix.Addr().AsSlice()))...)
+}
+
+func (r Route) request(kind, flags int, header unix.RtMsg, more ...*nl.RtAttr) Request {
+	header.Protocol = Protocol
+	return routeRequest(kind, flags, header, r.Table, r.Prefix, append(more, uint32Attribute(unix.RTA_PRIORITY, Metric))...)
 }
 
 // SetRoute creates or replaces a route.
@@ -55,20 +58,26 @@ func DeleteRoute(r Route) Request {
 	return r.request(unix.RTM_DELROUTE, 0, unix.RtMsg{Scope: unix.RT_SCOPE_NOWHERE}).ignoring(unix.ESRCH)
 }
 
-// Routes lists our IPv4 routes in every table.
-func Routes() ([]Route, error) {
-	return dump(unix.RTM_GETROUTE, routeHeader(unix.RtMsg{Family: unix.AF_INET}), func(header []byte, a attributes) (Route, bool) {
+// Routes lists our IPv4 routes in every table, and everyone's connected ones.
+func Routes() (ours []Route, connected map[Connected]bool, err error) {
+	connected = map[Connected]bool{}
+	ours, err = dump(unix.RTM_GETROUTE, routeHeader(unix.RtMsg{Family: unix.AF_INET}), func(header []byte, a attributes) (Route, bool) {
 		message := nl.DeserializeRtMsg(header)
 		destination, ok := netip.AddrFromSlice(a[unix.RTA_DST])
 		if !ok {
 			destination = netip.IPv4Unspecified()
 		}
-		return Route{
+		route := Route{
 			Table:   a.uint32(unix.RTA_TABLE),
 			Prefix:  netip.PrefixFrom(destination, int(message.Dst_len)),
 			Nexthop: a.uint32(attributeNexthopID),
-		}, message.Protocol == Protocol && a.uint32(unix.RTA_PRIORITY) == Metric
+		}
+		if message.Scope >= unix.RT_SCOPE_LINK {
+			connected[Connected{route.Table, route.Prefix, int(a.uint32(unix.RTA_OIF)), message.Type == unix.RTN_LOCAL}] = true
+		}
+		return route, message.Protocol == Protocol && a.uint32(unix.RTA_PRIORITY) == Metric
 	})
+	return ours, connected, err
 }
 
 // A LabelRoute replaces an incoming label with the labels of one of its paths.
