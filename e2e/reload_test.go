@@ -115,6 +115,14 @@ func TestReloadsMoveACircuit(t *testing.T) {
 			lab.Check(t, pe.Sh("ip link show site").Has("mtu 1600"),
 				fails("the old VLAN answers", ce.Pings("192.168.7.1")), fails("the trunk answers", ce.Pings("192.168.1.1")))
 		})
+		t.Run("WithItsVLANToARenamedVRF", func(t *testing.T) {
+			const both = "%s: {interfaces: {ce0: {}, site: {parent: ce0, vlan: 8, addresses: [192.168.8.1/24]}}}"
+			reload(t, vrfs(both, "initech"), "ce0", "initech", ce.Pings("192.168.8.1"))
+			written := routesWrittenDuring(t, pe, func() { reload(t, vrfs(both, "acme"), "site", "acme", ce.Pings("192.168.8.1")) })
+			if !strings.Contains(written, "192.168.8.0/24 dev site table") || strings.Contains(written, "192.168.8.0/24 dev site proto") {
+				t.Errorf("want the VLAN up in its VRF, and never in the global table:\n%s", written)
+			}
+		})
 	})
 }
 

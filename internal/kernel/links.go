@@ -65,6 +65,12 @@ func (p *linkPass) run() (err error) {
 			p.faults[device.Name] = err
 		}
 	}
+	// A port brings its VLANs up with it, so all are placed before any is raised.
+	for _, device := range devices {
+		if p.faults[device.Name] == nil {
+			p.faults[device.Name] = p.raise(device)
+		}
+	}
 	p.have, err = readInventory(p.handle)
 	return err
 }
@@ -163,12 +169,6 @@ func (p *linkPass) setUp(device nsm.Device) error {
 		if err := p.handle.LinkSetMTU(l.Link, mtu); err != nil {
 			return fmt.Errorf("the device refuses MTU %d: %w", mtu, err)
 		}
-	}
-	if here := (placement{l.index(), device.VRF}); p.placed[device.Name] != here {
-		if err := p.handle.LinkSetUp(l.Link); err != nil {
-			return fmt.Errorf("cannot set the link up: %w", err)
-		}
-		p.placed[device.Name] = here
 	}
 	return nil
 }

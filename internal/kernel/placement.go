@@ -66,6 +66,18 @@ func (p *linkPass) move(l *link, master int) error {
 	return p.handle.LinkSetMasterByIndex(l.Link, master)
 }
 
+// raise sets a link up, unless it has been up in its present place before.
+func (p *linkPass) raise(device nsm.Device) error {
+	l := p.have.byName[device.Name]
+	if here := (placement{l.index(), device.VRF}); p.placed[device.Name] != here {
+		if err := p.handle.LinkSetUp(l.Link); err != nil {
+			return fmt.Errorf("cannot set the link up: %w", err)
+		}
+		p.placed[device.Name] = here
+	}
+	return nil
+}
+
 // shut takes a link down until it is placed again.
 func (p *linkPass) shut(l *link) error {
 	delete(p.placed, l.Attrs().Name)
