@@ -20,7 +20,7 @@ type RouteRow struct {
 	NextHops  []string     `json:"next-hops,omitempty" show:"NEXT HOPS" doc:"Where packets go."`
 	ViaSham   bool         `json:"via-sham-link,omitzero" doc:"Set on an OSPF route over a sham link, which has the BGP route's next hops."`
 	Selected  bool         `json:"selected" doc:"Whether it is the best route to the prefix."`
-	Installed bool         `json:"installed" show:"INSTALLED" doc:"Whether the kernel forwards by it."`
+	Installed bool         `json:"installed" show:"INSTALLED" doc:"Whether the kernel has it. A route that somebody else adds with a lower metric still wins."`
 	Reason    string       `json:"reason,omitempty" show:"REASON" doc:"Why it is not installed."`
 }
 
