@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"strconv"
 	"time"
 
@@ -50,16 +51,24 @@ type store struct {
 	dirty  map[string]bool
 }
 
-func openStore(dir string, labels *nsm.Labels, log *slog.Logger) (*store, error) {
+func openStore(dir string, labels *nsm.Labels, log *slog.Logger) (_ *store, err error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, fmt.Errorf("cannot make the state directory: %w", err)
 	}
 	path := filepath.Join(dir, storeFile)
+	const mend = "restore it, or move it away to start with new labels"
+	// bbolt maps the file and trusts its pages, so damage shows as a fault or a panic.
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		if recover() != nil {
+			err = fmt.Errorf("%s is cut short or damaged; %s", path, mend)
+		}
+	}()
 	db, err := bbolt.Open(path, 0o600, &bbolt.Options{Timeout: lockWait})
 	if errors.Is(err, bolterrors.ErrTimeout) {
 		return nil, fmt.Errorf("another daemon is using %s; stop it, or give this one its own --state-dir", dir)
 	} else if err != nil {
-		return nil, fmt.Errorf("cannot open %s: %w; restore it, or move it away to start with new labels", path, err)
+		return nil, fmt.Errorf("cannot open %s: %w; %s", path, err, mend)
 	}
 	s := &store{db: db, labels: labels, log: log, dirty: map[string]bool{}}
 	if err := db.Update(s.load); err != nil {

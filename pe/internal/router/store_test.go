@@ -86,7 +86,13 @@ func TestStoreThatCannotBeReadIsLeftAlone(t *testing.T) {
 	if err := os.WriteFile(filepath.Join(garbage, storeFile), []byte(strings.Repeat("x", 1<<14)), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	for dir, want := range map[string]string{write(t, "99", "30000"): "from a later release", write(t, "1", "x"): "vrf acme", garbage: "move it away"} {
+	short := write(t, "1", "30000")
+	if err := os.Truncate(filepath.Join(short, storeFile), int64(2*os.Getpagesize())); err != nil {
+		t.Fatal(err)
+	}
+	for dir, want := range map[string]string{
+		write(t, "99", "30000"): "from a later release", write(t, "1", "x"): "vrf acme", garbage: "move it away", short: "cut short",
+	} {
 		before, _ := os.ReadFile(filepath.Join(dir, storeFile))
 		_, err := openStore(dir, nsm.New(nsm.Platform{}).Labels, quiet)
 		after, _ := os.ReadFile(filepath.Join(dir, storeFile))
