@@ -36,12 +36,37 @@ var rules = []rule{
 	{"has a lower RD", func(a, b *path) bool { return bytes.Compare(a.RD[:], b.RD[:]) < 0 }},
 }
 
-// decide returns the best usable path, or nil. It tells lost, unless that is
-// nil, which rule put each other usable path out.
+// decide returns the best usable path to a prefix, or nil. It tells lost, unless
+// that is nil, which rule put each other usable path out.
+func (v *vrf) decide(prefix netip.Prefix, lost func(*path, rule)) *path {
+	// RFC 4577 §4.2.7.4 has a route over a sham link forward by BGP's. That must
+	// lead to the link's far end: a second PE of the near site learns the prefix
+	// over the same link, exports it too, and would send the packets back here.
+	if end, overSham := v.shamEnds[prefix]; overSham {
+		if far := contest(v.candidates[netip.PrefixFrom(end, end.BitLen())], rules, nil); far != nil {
+			first := rule{"leads to the far end of the sham link", func(a, b *path) bool { return a.via == far.via && b.via != far.via }}
+			return contest(v.candidates[prefix], append([]rule{first}, rules...), lost)
+		}
+	}
+	return contest(v.candidates[prefix], rules, lost)
+}
+
+// followSham notes which sham link, if any, the VRF's route to a prefix takes.
+func (v *vrf) followSham(prefix netip.Prefix, end netip.Addr) {
+	if v.shamEnds[prefix] == end {
+		return
+	}
+	if v.shamEnds[prefix] = end; !end.IsValid() {
+		delete(v.shamEnds, prefix)
+	}
+	v.install(prefix)
+}
+
+// contest applies the rules in turn to all the usable paths.
 //
 // MEDs compare only within one neighboring AS, so paths have no total order,
 // and a pairwise contest would depend on the order of their arrival.
-func decide(paths []*path, lost func(*path, rule)) *path {
+func contest(paths []*path, rules []rule, lost func(*path, rule)) *path {
 	var room, spare [8]*path
 	running, next := room[:0], spare[:0]
 	for _, p := range paths {
@@ -82,11 +107,10 @@ func (v *vrf) install(prefix netip.Prefix) {
 		v.undecided[prefix] = struct{}{}
 		return
 	}
-	paths := v.candidates[prefix]
-	if len(paths) == 0 {
+	if len(v.candidates[prefix]) == 0 {
 		delete(v.candidates, prefix)
 	}
-	best := decide(paths, nil)
+	best := v.decide(prefix, nil)
 	if best == nil {
 		v.rib.Delete(prefix)
 		return

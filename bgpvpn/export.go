@@ -23,6 +23,9 @@ func (e *engine) startExporting(v *vrf) {
 	// The watch comes too late for a change of configuration, and is silent about
 	// routes that went since the last one ended.
 	routes := v.table.RIB.Selected.Snapshot()
+	for prefix := range v.shamEnds {
+		v.followSham(prefix, routes[prefix].ShamEnd)
+	}
 	for nlri := range v.exports {
 		if _, ok := routes[nlri.Prefix]; !ok {
 			e.withdraw(v, nlri)
@@ -35,6 +38,9 @@ func (e *engine) startExporting(v *vrf) {
 
 func (e *engine) stopExporting(v *vrf) {
 	v.stopWatching()
+	for prefix := range v.shamEnds {
+		v.followSham(prefix, netip.Addr{})
+	}
 	for nlri := range v.exports {
 		e.withdraw(v, nlri)
 	}
@@ -44,12 +50,13 @@ func (e *engine) stopExporting(v *vrf) {
 // true of a route over a sham link.
 func exportable(route nsm.Route) bool {
 	protocol := route.Source.Protocol
-	return route.Prefix.Addr().Is4() && !route.ViaSham &&
+	return route.Prefix.Addr().Is4() && !route.ViaSham() &&
 		(protocol == nsm.Connected || protocol == nsm.Static || protocol == nsm.OSPF)
 }
 
 // export follows the VRF's selected route to a prefix, which is zero if it has none.
 func (e *engine) export(v *vrf, prefix netip.Prefix, route nsm.Route) {
+	v.followSham(prefix, route.ShamEnd)
 	nlri := speaker.NLRI{RD: *v.RD, Prefix: prefix}
 	if !exportable(route) {
 		e.withdraw(v, nlri)

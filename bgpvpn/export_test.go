@@ -106,7 +106,7 @@ func TestRoutesFromTheVPNAreNotExported(t *testing.T) {
 		r.expect(r.reasons(), "acme 1:1 exported", "acme 2:1 best: the ospf route is preferred")
 
 		overSham := overBackdoor
-		overSham.NextHops = []nsm.NextHop{{Kind: nsm.Sham}}
+		overSham.NextHops = []nsm.NextHop{{Kind: nsm.Sham, Gateway: netip.MustParseAddr("172.31.0.2")}}
 		r.offer("acme", nsm.OSPF, overSham)
 		r.expect(r.advertised())
 		r.expect(r.reasons(), "acme 2:1 best")

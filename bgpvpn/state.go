@@ -117,8 +117,8 @@ func (e *engine) routeRows() (rows []RouteRow) {
 		}
 	}
 	for _, v := range e.vrfs {
-		for _, paths := range v.candidates {
-			best := decide(paths, func(p *path, r rule) {
+		for prefix, paths := range v.candidates {
+			best := v.decide(prefix, func(p *path, r rule) {
 				rows = append(rows, e.routeRow(p, v.name, statusUnused, "another path "+r.winner))
 			})
 			if best != nil {
@@ -136,7 +136,7 @@ func (e *engine) routeRows() (rows []RouteRow) {
 
 func (v *vrf) whyNotSelected(prefix netip.Prefix) string {
 	selected, _ := v.table.RIB.Selected.Get(prefix)
-	if selected.Source.Protocol == nsm.BGP || selected.ViaSham {
+	if selected.Source.Protocol == nsm.BGP || selected.ViaSham() {
 		return ""
 	}
 	return fmt.Sprintf("the %s route is preferred", selected.Source.Protocol)

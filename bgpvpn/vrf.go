@@ -22,7 +22,8 @@ type vrf struct {
 
 	candidates map[netip.Prefix][]*path // imported
 	exports    map[speaker.NLRI]*path
-	unwatch    func() // nil while nothing is exported
+	shamEnds   map[netip.Prefix]netip.Addr // of the selected routes over sham links
+	unwatch    func()                      // nil while nothing is exported
 	// undecided collects the prefixes to install, and is nil unless decisions wait.
 	undecided map[netip.Prefix]struct{}
 }
@@ -92,6 +93,7 @@ func (e *engine) addVRF(name string, table *nsm.Table) *vrf {
 		lookup:     []nsm.NextHop{{Kind: nsm.Lookup, VRF: name}},
 		candidates: map[netip.Prefix][]*path{},
 		exports:    map[speaker.NLRI]*path{},
+		shamEnds:   map[netip.Prefix]netip.Addr{},
 		undecided:  map[netip.Prefix]struct{}{},
 	}
 	e.vrfs[name] = v

@@ -94,7 +94,7 @@ func (in *instance) redistributed(prefix netip.Prefix) wire.LSABody {
 		return nil
 	}
 	protocol := selected.Source.Protocol
-	if selected.ViaSham && selected.Source.Instance != in.key.Name {
+	if selected.ViaSham() && selected.Source.Instance != in.key.Name {
 		// RFC 4577 §4.2.8: a BGP route forwards it, and this instance has no other way to hear of it.
 		protocol = nsm.BGP
 	}

@@ -70,7 +70,7 @@ func (b *backbone) distribute(prefix netip.Prefix) {
 		var best nsm.Route
 		for _, from := range b.pes {
 			r, exported := from.table.RIB.Selected.Get(prefix)
-			if b.down || from == to || !exported || r.Source.Protocol == nsm.BGP || r.ViaSham || best.Prefix.IsValid() && r.Metric+1 >= best.Metric {
+			if b.down || from == to || !exported || r.Source.Protocol == nsm.BGP || r.ViaSham() || best.Prefix.IsValid() && r.Metric+1 >= best.Metric {
 				continue
 			}
 			best = nsm.Route{

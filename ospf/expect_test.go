@@ -92,7 +92,7 @@ func (r *router) routes() map[string]string {
 			cost, metric = fmt.Sprintf("%d/%d", row.Type2Cost, row.Cost), row.Type2Cost
 		}
 		routes[row.Prefix] = fmt.Sprintf("%s %s %v", row.Type, cost, row.NextHops)
-		if o := offered[row.Prefix]; o.Metric != metric || !o.ViaSham && fmt.Sprint(o.NextHops) != fmt.Sprint(row.NextHops) {
+		if o := offered[row.Prefix]; o.Metric != metric || !o.ViaSham() && fmt.Sprint(o.NextHops) != fmt.Sprint(row.NextHops) {
 			r.net.t.Errorf("%s has %s as %s, but its RIB has %+v", r, row.Prefix, routes[row.Prefix], o)
 		}
 	}

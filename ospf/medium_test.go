@@ -187,7 +187,7 @@ func (c *socket) Write(payload []byte, to netip.Addr) error {
 		}
 		d := rawip.Datagram{Src: c.binding.Local, Dst: to, Index: other.binding.Index, Payload: bytes.Clone(payload)}
 		if s.jitter > 0 {
-			time.AfterFunc(time.Duration(s.random.Int64N(int64(s.jitter))), func() { other.arrive(d) })
+			time.AfterFunc(time.Duration(1+s.random.Int64N(int64(s.jitter))), func() { other.arrive(d) })
 		} else {
 			other.arrive(d)
 		}

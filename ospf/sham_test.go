@@ -46,7 +46,7 @@ func TestShamLinkBeatsBackdoor(t *testing.T) {
 		s.pe1.wantRoute(far, "intra-area 11", "sham link 172.31.0.3")
 		// RFC 4577 §4.2.7.4: the OSPF route is preferred, and the BGP route forwards.
 		r := s.pe1.selected(far)
-		equal(n.t, "selected", fmt.Sprint(r.Source.Protocol, r.ViaSham, r.NextHops), "ospf true [tunnel 10.0.0.3]")
+		equal(n.t, "selected", fmt.Sprint(r.Source.Protocol, r.ViaSham(), r.NextHops), "ospf true [tunnel 10.0.0.3]")
 		// §4.2.7.3: unnumbered, between the endpoints, with hellos at 10 and 40 seconds.
 		equal(n.t, "links", fmt.Sprintf("%q", s.ce2.routerLSA(s.pe1).Links[2:]), `["point-to-point 10.0.0.3 0.0.0.1 cost 1"]`)
 		f := n.core.sent(s.pe1, wire.TypeHello)[0]
@@ -227,7 +227,7 @@ func TestShamLinkTakesNoRouteFromAnotherInstance(t *testing.T) {
 		}
 		n.run(settle)
 		far := s.ce2.loopback()
-		equal(n.t, "over the sham link", s.pe1.selected(far).ViaSham, true)
+		equal(n.t, "over the sham link", s.pe1.selected(far).ViaSham(), true)
 		second.wantRoute(far, "external-2 11/10", via(circuit, s.pe1))
 		second.wantNoRoute(s.ce1.loopback())
 		s.ce1.wantNoLSA(s.pe1, "summary", far)

@@ -113,7 +113,7 @@ func selectRoute(routes []Route) (Route, bool) {
 			if !ok {
 				continue
 			}
-			route.NextHops, route.ViaSham = bgp.NextHops, true
+			route.NextHops, route.ShamEnd = bgp.NextHops, route.NextHops[0].Gateway
 		case route.Source.Protocol == Connected:
 			// A PE-CE network is part of the customer's OSPF domain, and far
 			// sites should see it so.

@@ -71,7 +71,7 @@ func TestShamRouteForwardsByTheBGPRoute(t *testing.T) {
 		t.Errorf("without BGP: %+v", rib.Candidates())
 	}
 	bgp.Set(Route{Prefix: site, Distance: DistanceIBGP, NextHops: byVPN})
-	if got := selected(&rib); got.Source.Protocol != OSPF || !got.ViaSham || !slices.Equal(got.NextHops, byVPN) {
+	if got := selected(&rib); got.Source.Protocol != OSPF || !got.ViaSham() || !slices.Equal(got.NextHops, byVPN) {
 		t.Errorf("with BGP: %+v", got)
 	}
 	if bgp.Clear(); rib.Selected.Len() != 0 {

@@ -46,6 +46,9 @@ type Route struct {
 	Source Source
 	// NextHops are used alike, except for backups. Routes may share the slice.
 	NextHops []NextHop
+	// ShamEnd is set by the RIB on an OSPF route over the sham link to this
+	// endpoint. It has replaced the next hops with the corresponding BGP route's.
+	ShamEnd netip.Addr
 	// Metric is OSPF's cost (the type 2 cost of such an external), or BGP's MED.
 	Metric uint32
 	// OSPF is set by OSPF on its routes, and by BGP from the communities. On a
@@ -54,18 +57,18 @@ type Route struct {
 	Distance uint8
 	// NoMetric is set on a BGP route that has no MED.
 	NoMetric bool
-	// ViaSham is set by the RIB on an OSPF route over a sham link, whose next
-	// hops it has replaced with those of the corresponding BGP route.
-	ViaSham bool
 	// Stale is set by the RIB on what a source offered before it restarted.
 	Stale bool
 }
+
+// ViaSham reports whether the route is a selected one over a sham link.
+func (r Route) ViaSham() bool { return r.ShamEnd.IsValid() }
 
 // Equal reports whether nothing differs.
 func (r Route) Equal(other Route) bool {
 	return r.Prefix == other.Prefix && r.Source == other.Source && r.Metric == other.Metric &&
 		r.OSPF == other.OSPF && r.Distance == other.Distance && r.NoMetric == other.NoMetric &&
-		r.ViaSham == other.ViaSham && r.Stale == other.Stale && slices.Equal(r.NextHops, other.NextHops)
+		r.ShamEnd == other.ShamEnd && r.Stale == other.Stale && slices.Equal(r.NextHops, other.NextHops)
 }
 
 // A HopKind is a way to forward a packet.

@@ -55,7 +55,7 @@ func (r *Router) routesOf(ctx context.Context, table *nsm.Table) ([]RouteRow, er
 		}
 		rows = append(rows, RouteRow{
 			VRF: table.VRF, Prefix: c.Prefix, Protocol: c.Source.Protocol.String(), Instance: c.Source.Instance,
-			Distance: c.Distance, Metric: c.Metric, NextHops: describe(c.NextHops), ViaSham: c.ViaSham,
+			Distance: c.Distance, Metric: c.Metric, NextHops: describe(c.NextHops), ViaSham: c.ViaSham(),
 			Selected: c.Selected, Installed: c.Reason == "", Reason: c.Reason,
 		})
 	}
