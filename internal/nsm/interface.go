@@ -38,7 +38,8 @@ const (
 	VRFDevice
 	// Circuit links face a customer, in that customer's VRF.
 	Circuit
-	// Trunk ports only carry VLAN circuits; their other traffic is discarded.
+	// Trunk ports are named only as the parents of VLANs, and accept no labels.
+	// One that carries a circuit is in a VRF without routes.
 	Trunk
 )
 
