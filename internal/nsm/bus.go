@@ -22,11 +22,14 @@ type Bus struct {
 
 	// Devices is how the kernel's links should be set up, by name.
 	Devices Topic[string, Device]
+	// Links is how each of them is, whatever its table.
+	Links Topic[string, Interface]
 	// Tables lists the routing tables by VRF name, Global among them.
 	Tables Topic[string, *Table]
 	// LabelRoutes says what to do with each incoming label.
 	LabelRoutes Topic[mpls.Label, LabelRoute]
 
+	Wires   Wires
 	Tunnels *Tunnels
 	Labels  *Labels
 
