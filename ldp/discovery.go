@@ -72,7 +72,12 @@ func (e *engine) addChannel(key channelKey) *channel {
 // configured is false for a target that is only being answered.
 func (c *channel) configured() bool {
 	_, isLink := c.e.config.Interfaces[c.link]
-	return isLink || slices.Contains(c.e.config.Targeted.Peers, c.target)
+	return isLink || c.e.targets[c.target] != nil || slices.Contains(c.e.config.Targeted.Peers, c.target)
+}
+
+// wanted is also true of a target that is being answered.
+func (c *channel) wanted() bool {
+	return c.configured() || c.target.IsValid() && c.e.config.Targeted.Accept && len(c.adjacencies) > 0
 }
 
 func (c *channel) timers() helloTimers {
@@ -90,14 +95,18 @@ func (e *engine) configureChannels() {
 	for _, target := range e.config.Targeted.Peers {
 		keys = append(keys, channelKey{target: target})
 	}
+	for address, t := range e.targets {
+		if e.touch(address); t.whyUnfit() == "" {
+			keys = append(keys, channelKey{target: address})
+		}
+	}
 	for _, key := range keys {
 		if e.channels[key] == nil {
 			e.addChannel(key)
 		}
 	}
 	for _, c := range e.channels {
-		answered := c.target.IsValid() && e.config.Targeted.Accept && len(c.adjacencies) > 0
-		if c.configured() || answered {
+		if c.wanted() {
 			c.greet()
 			continue
 		}
@@ -161,6 +170,7 @@ func (c *channel) greet() {
 		c.followLink()
 	}
 	c.timer.Reset(c.interval())
+	c.e.touch(c.target)
 	if c.port.socket == nil {
 		return
 	}
@@ -186,11 +196,12 @@ func (c *channel) linkHello(from netip.Addr, sender wire.ID, hello wire.Hello) (
 // or from anyone who asks if the configuration says so.
 func (e *engine) targetedHello(from netip.Addr, sender wire.ID, hello wire.Hello) (refusal string) {
 	c := e.channels[channelKey{target: from}]
+	e.touch(from)
 	switch {
 	case !hello.Targeted:
 		return "a link hello was sent to the transport address"
 	case c == nil && !e.config.Targeted.Accept:
-		return "it is not under targeted.peers, and targeted.accept is off"
+		return "it is not under targeted.peers, no pseudowire leads to it, and targeted.accept is off"
 	case (c == nil || !c.configured()) && !hello.Request:
 		// Otherwise two routers that only answer would keep each other going.
 		return "it asks for no hellos in return"
@@ -289,6 +300,7 @@ func (a *adjacency) drop(status wire.Status, reason string) {
 	a.expiry.Stop()
 	delete(a.channel.adjacencies, n.id)
 	delete(n.adjacencies, a)
+	e.touch(a.channel.target)
 	e.review.Within(0)
 	if len(n.adjacencies) == 0 {
 		n.remove(status, reason)

@@ -1,8 +1,8 @@
 package ldp
 
 import (
-	"fmt"
 	"iter"
+	"maps"
 	"net/netip"
 	"slices"
 
@@ -74,13 +74,19 @@ func (s *session) labelMessage(id uint32, message wire.LabelMessage) *wire.Fault
 			for prefix := range s.labels {
 				s.prefixMessage(id, prefix, message)
 			}
-		default:
-			if message.Kind == wire.TypeLabelRequest {
-				return &wire.Fault{Status: wire.UnknownFEC, Detail: fmt.Sprintf("a request for %v", element)}
+			if message.Kind == wire.TypeLabelWithdraw {
+				s.wiresWithdrawn(slices.Sorted(maps.Keys(s.wires)), message)
+			}
+		case wire.PWid:
+			if fault := s.wireMessage(id, element, message); fault != nil {
+				return fault
 			}
 		}
 	}
 	if message.Kind == wire.TypeLabelWithdraw { // §3.5.10.1
+		if pw, ok := message.FECs[0].(wire.PWid); ok { // RFC 8077 §6: it is the only element.
+			message.FECs[0] = pw.Bare()
+		}
 		s.send(wire.LabelMessage{Kind: wire.TypeLabelRelease, FECs: message.FECs, Label: message.Label})
 	}
 	return nil

@@ -41,14 +41,21 @@ type engine struct {
 	fecs map[netip.Prefix]*fec
 	// review decides every FEC again, once for a burst of changes in the peers.
 	review *loop.Timer
+
+	targets map[netip.Addr]*target
+	// retarget has the touched targets look at their sessions again.
+	touched  map[*target]bool
+	retarget *loop.Timer
 }
 
 func (m *Module) newEngine() *engine {
 	e := &engine{
 		bus: m.bus, log: m.log, network: m.network, loop: loop.New(), intents: &m.intent,
 		sequence: uint32(time.Now().Unix()), // so that a restart counts as a change
+		targets:  map[netip.Addr]*target{}, touched: map[*target]bool{},
 	}
 	e.review = e.loop.NewTimer(e.decideAll)
+	e.retarget = e.loop.NewTimer(e.followTouched)
 	e.door.retry = e.loop.NewTimer(e.openSockets)
 	return e
 }
@@ -61,6 +68,7 @@ func (e *engine) run(ctx context.Context) {
 			e.configure(change.Value)
 		}
 	})()
+	defer e.watchOffers()()
 	e.loop.Run(ctx)
 }
 
@@ -74,6 +82,7 @@ func (e *engine) configure(next intent) {
 		}
 		e.stop("LDP was turned off, or its router ID or transport address changed")
 		if next.config == nil {
+			e.stopTargets(reasonOff)
 			return
 		}
 		e.start()
@@ -113,13 +122,15 @@ func (e *engine) stop(reason string) {
 		e.publish(f, nil)
 	}
 	e.review.Stop()
+	e.retarget.Stop()
+	e.stopTargets(reason)
 	e.intent, e.unwatch, e.channels, e.neighbors, e.fecs = intent{}, nil, nil, nil, nil
 }
 
 // openSockets opens what is not tied to a link, and keeps trying what fails.
 func (e *engine) openSockets() {
 	e.openDoor()
-	if targeted := e.config.Targeted; !targeted.Accept && len(targeted.Peers) == 0 {
+	if targeted := e.config.Targeted; !targeted.Accept && len(targeted.Peers)+len(e.targets) == 0 {
 		e.targeted.close()
 	} else if e.targeted.socket == nil {
 		socket, err := e.network.TargetedHellos(e.address)

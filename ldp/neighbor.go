@@ -212,6 +212,7 @@ func (n *neighbor) note(trouble string) {
 		n.e.log.Warn("session down", "neighbor", n.id, "reason", trouble)
 	}
 	n.trouble = trouble
+	n.touchTargets()
 }
 
 // abort ends the session, or the attempt at one.

@@ -53,6 +53,12 @@ type session struct {
 	requests map[netip.Prefix]uint32
 	// advice is the peer's last advisory notification.
 	advice string
+
+	target                 *target                // whose offers it carries, if any
+	wires                  map[uint32]*pseudowire // by PW ID
+	ourGroups, theirGroups groups
+	// withdrawnGroups has the PW IDs that our last wildcard for a group stood for.
+	withdrawnGroups map[uint32][]uint32
 }
 
 func (n *neighbor) startSession(stream transport.Stream) {
@@ -61,6 +67,7 @@ func (n *neighbor) startSession(stream transport.Stream) {
 		neighbor: n, state: initialized, outlet: e.newOutlet(stream), packer: wire.Packer{Sender: e.id},
 		keepalive: e.config.keepaliveTime(n.id), maxPDU: wire.DefaultMaxPDU,
 		addresses: map[netip.Addr]bool{}, labels: map[netip.Prefix]mpls.Label{}, requests: map[netip.Prefix]uint32{},
+		wires: map[uint32]*pseudowire{}, ourGroups: groups{}, theirGroups: groups{}, withdrawnGroups: map[uint32][]uint32{},
 	}
 	s.silence = e.loop.NewTimer(s.timeOut)
 	s.pulse = e.loop.NewTimer(s.beat)
@@ -174,6 +181,10 @@ func (s *session) handle(message wire.Envelope) *wire.Fault {
 		if s.state == operational {
 			return s.labelMessage(message.ID, body)
 		}
+	case wire.PWNotification:
+		s.wireStatus(body) // Before the session is operational, these two name nothing.
+	case wire.MACWithdrawal:
+		s.macsWithdrawn(body)
 	}
 	if s.state == operational {
 		return nil
@@ -212,6 +223,12 @@ func (s *session) open() {
 	for _, f := range s.e.fecs {
 		if f.advertised.Present {
 			s.advertise(f)
+		}
+	}
+	for a := range s.adjacencies {
+		// At once, since the next message may be a request for one of its labels.
+		if t := s.e.targets[a.channel.target]; t != nil {
+			t.follow()
 		}
 	}
 	s.e.review.Within(0)

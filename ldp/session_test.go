@@ -277,7 +277,8 @@ func TestPeerThatNeverReadsHoldsUpNobodyAndIsDropped(t *testing.T) {
 		r.setLoopback(r.loopback(), prefix("10.9.0.1/32"))
 		equal(n.t, "the other's label", other.binding(prefix("10.9.0.1/32")).RemoteLabel, "implicit-null")
 
-		big := wire.LabelMessage{Kind: wire.TypeLabelWithdraw}
+		// Its release is as big: only a first element would lose its parameters.
+		big := wire.LabelMessage{Kind: wire.TypeLabelWithdraw, FECs: []wire.FEC{wire.PWid{}}}
 		for range 15 {
 			big.FECs = append(big.FECs, wire.PWid{ID: wire.Some[uint32](1), Parameters: strings.Repeat("x", 250)})
 		}

@@ -14,13 +14,21 @@ type LabelMessage struct {
 	FECs      []FEC // at least one
 	Label     Optional[mpls.Label]
 	RequestID Optional[uint32]
+
+	// Status says why a label is withdrawn or released, unless it is zero.
+	Status   Notification
+	PWStatus Optional[uint32]
+	// Trail is the switching point TLVs, whole and in order.
+	Trail string
 }
 
 // Type implements Message.
 func (m LabelMessage) Type() MessageType { return m.Kind }
 
 func labelGrammar(mandatory ...tlvType) grammar {
-	return grammar{mandatory: mandatory, optional: []tlvType{tlvGenericLabel, tlvRequestID, tlvHopCount, tlvPathVector}}
+	return grammar{mandatory: mandatory, optional: []tlvType{
+		tlvGenericLabel, tlvRequestID, tlvHopCount, tlvPathVector, tlvStatus, tlvPWStatus, tlvSwitchingPoint,
+	}}
 }
 
 func decodeLabelMessage(kind MessageType, found tlvs) (Message, *Fault) {
@@ -28,6 +36,11 @@ func decodeLabelMessage(kind MessageType, found tlvs) (Message, *Fault) {
 		Kind:      kind,
 		Label:     decodeOptional[mpls.Label](found[tlvGenericLabel]),
 		RequestID: decodeOptional[uint32](found[tlvRequestID]),
+		PWStatus:  decodeOptional[uint32](found[tlvPWStatus]),
+		Trail:     string(found[tlvSwitchingPoint]),
+	}
+	if status := found[tlvStatus]; status != nil {
+		m.Status = decodeStatus(status)
 	}
 	if m.Label.Value > mpls.MaxLabel {
 		return nil, faultf(MalformedTLVValue, "label %d has more than 20 bits", m.Label.Value)
@@ -58,7 +71,11 @@ func (m LabelMessage) appendTLVs(b []byte) []byte {
 		}
 		return b
 	})
-	return m.RequestID.appendTLV(m.Label.appendTLV(b, tlvGenericLabel), tlvRequestID)
+	b = m.RequestID.appendTLV(m.Label.appendTLV(b, tlvGenericLabel), tlvRequestID)
+	if m.Status != (Notification{}) {
+		b = m.Status.appendStatus(b, tlvStatus|unknownBit) // §3.4.6
+	}
+	return append(m.PWStatus.appendTLV(b, tlvPWStatus|unknownBit), m.Trail...)
 }
 
 // A FEC is one element of a FEC TLV: a Wildcard, Prefix or PWid. All are

@@ -23,8 +23,8 @@ const (
 	TypeLabelAbort      MessageType = 0x0404
 )
 
-// A Message is a Notification, Hello, Initialization, KeepAlive, Addresses or
-// LabelMessage.
+// A Message is a Notification, Hello, Initialization, KeepAlive, Addresses,
+// LabelMessage, PWNotification or MACWithdrawal.
 type Message interface {
 	Type() MessageType
 	appendTLVs([]byte) []byte
@@ -37,13 +37,13 @@ var messageTypes = map[MessageType]struct {
 }{
 	// Each status brings its own TLVs (§3.5.1), and an unknown one must not
 	// hide the status.
-	TypeNotification: {"Notification", grammar{[]tlvType{tlvStatus}, []tlvType{tlvRequestID}, true}, decodeNotification},
+	TypeNotification: {"Notification", grammar{[]tlvType{tlvStatus}, []tlvType{tlvRequestID, tlvPWStatus, tlvFEC}, true}, decodeNotification},
 	TypeHello: {"Hello",
 		grammar{[]tlvType{tlvHelloParams}, []tlvType{tlvTransportIPv4, tlvConfigSequence, tlvTransportIPv6}, false}, decodeHello},
 	TypeInitialization:  {"Initialization", grammar{mandatory: []tlvType{tlvSessionParams}}, decodeInitialization},
 	TypeKeepAlive:       {"KeepAlive", grammar{}, func(MessageType, tlvs) (Message, *Fault) { return KeepAlive{}, nil }},
 	TypeAddress:         {"Address", grammar{mandatory: []tlvType{tlvAddressList}}, decodeAddresses},
-	TypeAddressWithdraw: {"Address Withdraw", grammar{mandatory: []tlvType{tlvAddressList}}, decodeAddresses},
+	TypeAddressWithdraw: {"Address Withdraw", grammar{optional: []tlvType{tlvAddressList, tlvFEC, tlvMACList}}, decodeAddressWithdraw},
 	TypeLabelMapping:    {"Label Mapping", labelGrammar(tlvFEC, tlvGenericLabel), decodeLabelMessage},
 	TypeLabelRequest:    {"Label Request", labelGrammar(tlvFEC), decodeLabelMessage},
 	TypeLabelWithdraw:   {"Label Withdraw", labelGrammar(tlvFEC), decodeLabelMessage},
@@ -89,21 +89,31 @@ const (
 func (Notification) Type() MessageType { return TypeNotification }
 
 func decodeNotification(_ MessageType, found tlvs) (Message, *Fault) {
-	status := found[tlvStatus]
+	n := decodeStatus(found[tlvStatus])
+	if n.Status == PWStatus && !n.Fatal {
+		return decodePWNotification(found)
+	}
+	n.RequestID = decodeOptional[uint32](found[tlvRequestID])
+	return n, nil
+}
+
+func decodeStatus(status []byte) Notification {
 	code := be.Uint32(status)
 	return Notification{
 		Status: Status(code & statusMask), Fatal: code&fatalBit != 0,
 		AboutID: be.Uint32(status[4:]), AboutType: MessageType(be.Uint16(status[8:])),
-		RequestID: decodeOptional[uint32](found[tlvRequestID]),
-	}, nil
+	}
 }
 
 func (n Notification) appendTLVs(b []byte) []byte {
-	b = appendTLV(b, tlvStatus, func(b []byte) []byte {
+	return n.RequestID.appendTLV(n.appendStatus(b, tlvStatus), tlvRequestID)
+}
+
+func (n Notification) appendStatus(b []byte, kind tlvType) []byte {
+	return appendTLV(b, kind, func(b []byte) []byte {
 		b = be.AppendUint32(b, uint32(n.Status)|flag(n.Fatal, fatalBit))
 		return be.AppendUint16(be.AppendUint32(b, n.AboutID), uint16(n.AboutType))
 	})
-	return n.RequestID.appendTLV(b, tlvRequestID)
 }
 
 // A Hello announces a router (§3.5.2).

@@ -35,6 +35,12 @@ const (
 	InternalError
 )
 
+// The codes of RFC 8077 §8.2 that are used here.
+const (
+	WrongCBit Status = 0x25
+	PWStatus  Status = 0x28
+)
+
 var statuses = map[Status]struct {
 	name  string
 	fatal bool
@@ -65,6 +71,8 @@ var statuses = map[Status]struct {
 	UnsupportedAddressFamily:  {"Unsupported Address Family", false},
 	RejectedKeepAliveTime:     {"Session Rejected/Bad KeepAlive Time", true},
 	InternalError:             {"Internal Error", true},
+	WrongCBit:                 {"Wrong C-Bit", false},
+	PWStatus:                  {"PW Status", false},
 }
 
 func (s Status) String() string {

@@ -19,13 +19,17 @@ const (
 	tlvSessionParams  tlvType = 0x0500
 	tlvRequestID      tlvType = 0x0600
 
+	tlvMACList        tlvType = 0x0404 // RFC 4762 §6.2.1
+	tlvPWStatus       tlvType = 0x096a // RFC 8077 §6.3.2
+	tlvSwitchingPoint tlvType = 0x096d // RFC 6073 §7.4
+
 	tlvTypeMask = 0x3fff // without the U and F bits
 )
 
 // tlvSizes has the TLVs whose values are of one size.
 var tlvSizes = map[tlvType]int{
 	tlvHopCount: 1, tlvGenericLabel: 4, tlvStatus: 10, tlvHelloParams: 4, tlvTransportIPv4: 4,
-	tlvConfigSequence: 4, tlvTransportIPv6: 16, tlvSessionParams: 14, tlvRequestID: 4,
+	tlvConfigSequence: 4, tlvTransportIPv6: 16, tlvSessionParams: 14, tlvRequestID: 4, tlvPWStatus: 4,
 }
 
 // A grammar says which TLVs a message has.
@@ -35,7 +39,8 @@ type grammar struct {
 	open bool
 }
 
-// tlvs holds the first value of each type that the grammar names.
+// tlvs holds the first value of each type that the grammar names. Of the
+// switching point TLVs it holds all, with their headers.
 type tlvs map[tlvType][]byte
 
 // split applies RFC 5036 §3.5.1.2.2.
@@ -47,6 +52,7 @@ func (g grammar) split(b []byte) (tlvs, *Fault) {
 		if !ok {
 			return nil, faultf(BadTLVLength, "TLV %#04x runs past its message", kind)
 		}
+		whole := b[:len(b)-len(rest)]
 		b = rest
 		if !slices.Contains(g.mandatory, kind) && !slices.Contains(g.optional, kind) {
 			// §3.4.6: any message may carry a status.
@@ -58,7 +64,9 @@ func (g grammar) split(b []byte) (tlvs, *Fault) {
 		if size, fixed := tlvSizes[kind]; fixed && len(value) != size {
 			return nil, faultf(MalformedTLVValue, "TLV %#04x has %d bytes, not %d", kind, len(value), size)
 		}
-		if found[kind] == nil {
+		if kind == tlvSwitchingPoint {
+			found[kind] = append(found[kind], whole...)
+		} else if found[kind] == nil {
 			found[kind] = value
 		}
 	}

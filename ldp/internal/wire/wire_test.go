@@ -102,7 +102,7 @@ var examples = []struct {
 	{Addresses{List: []netip.Addr{ip("10.0.0.1"), ip("10.1.0.1")}}, message("0300", framed("0101", "0001 0a000001 0a010001"))},
 	{Addresses{Withdraw: true, List: []netip.Addr{ip("2001:db8::1")}}, message("0301", framed("0101", "0002 20010db8 00000000 00000000 00000001"))},
 	{
-		LabelMessage{TypeLabelMapping, prefixes("0.0.0.0/0", "10.128.0.0/9", "2001:db8::/32"), Some(mpls.MaxLabel), Some[uint32](5)},
+		LabelMessage{Kind: TypeLabelMapping, FECs: prefixes("0.0.0.0/0", "10.128.0.0/9", "2001:db8::/32"), Label: Some(mpls.MaxLabel), RequestID: Some[uint32](5)},
 		message("0400", framed("0100", "02 0001 00", "02 0001 09 0a80", "02 0002 20 20010db8"), framed("0200", "000fffff"), framed("0600", "00000005")),
 	},
 	{
