@@ -15,11 +15,21 @@
 // over a whole path: one that ended early would hand a VPN label to a router
 // that did not assign it.
 //
+// It also signals pseudowires (RFC 8077, 6391, 6073, 4762 §6.2) for the services
+// that offer them on the bus. A target holds the offers to one address, and
+// keeps a channel to it. A session holds what either side has said of each PW
+// ID, offered or not. signalWires in pseudowire.go is to those what decide is
+// to a FEC.
+//
 // Deviations:
-//   - Releases are not tracked (§3.5.11). A withdrawal goes to every peer, and a
+//   - Releases of prefixes are not tracked (§3.5.11). A withdrawal goes to every peer, and a
 //     freed label rests until the whole range has been used once.
 //   - A connection that comes before its hello waits a few seconds for it,
 //     where §2.5.3 would reject it and so cost 15 s of back-off.
 //   - Only the platform-wide label space is used, and there is no loop detection.
 //   - Sessions do not use GTSM, and so survive when they become multi-hop.
+//   - A Wrong C-Bit withdrawal is answered with a release, against RFC 8077
+//     §7.2: FRR sends no new mapping until it has one.
+//   - The control word is renegotiated by request (RFC 8077 §7.3) only when it
+//     becomes preferred, and each answer is awaited for only a few seconds.
 package ldp

@@ -2,7 +2,6 @@ package ldp
 
 import (
 	"fmt"
-	"time"
 
 	"github.com/selvedge-pe/selvedge/internal/loop"
 	"github.com/selvedge-pe/selvedge/internal/mpls"
@@ -11,8 +10,6 @@ import (
 )
 
 const (
-	// renegotiationTime is how long each answer of RFC 8077 §7.3 is waited for.
-	renegotiationTime = 5 * time.Second
 	// mappingOverhead bounds a PDU with one mapping, but for its trail.
 	mappingOverhead            = 66
 	firstUnreserved mpls.Label = 16 // RFC 3032 §2.1
@@ -39,6 +36,7 @@ type pseudowire struct {
 	declined bool
 	awaited  wire.MessageType // in a renegotiation; otherwise zero
 	asked    wire.PWid        // what the renegotiation requests
+	askID    uint32
 	patience *loop.Timer
 }
 
@@ -92,6 +90,9 @@ func (s *session) signalWires(ids ...uint32) {
 	for i, id := range ids {
 		p, o := s.wires[id], s.offer(id)
 		if o == nil {
+			if p.request.Present {
+				s.send(wire.Notification{Status: wire.UnknownFEC, AboutID: p.request.Value, AboutType: wire.TypeLabelRequest})
+			}
 			p.released, p.request = nil, wire.Optional[uint32]{}
 			if p.theirs == nil && p.owed == 0 && p.awaited == 0 && !p.declined {
 				delete(s.wires, id)
@@ -106,12 +107,6 @@ func (s *session) signalWires(ids ...uint32) {
 		}
 		s.target.publish(id, p.signal(o))
 	}
-}
-
-// controlWord is the C bit that we send (RFC 8077 §7.2).
-func (p *pseudowire) controlWord(o *offer) bool {
-	yielded := p.ours != nil && !p.ours.fec.ControlWord && !p.declined
-	return o.ControlWord && !yielded && (p.theirs == nil || p.theirs.fec.ControlWord)
 }
 
 func (p *pseudowire) fec(o *offer) wire.PWid {
@@ -211,49 +206,6 @@ func (s *session) withdrawGroup(group uint32) {
 		p.dropOurs()
 	}
 	s.withdrawnGroups[group] = members
-}
-
-// renegotiate starts RFC 8077 §7.3, if we have come to prefer the control word
-// that we declined. The other way round, §7.2 is enough.
-func (p *pseudowire) renegotiate() {
-	o := p.s.offer(p.id)
-	if o == nil || o.Withheld || !o.ControlWord || !p.declined || p.theirs == nil || p.theirs.fec.ControlWord {
-		return
-	}
-	p.declined, p.asked = false, p.theirs.fec.Bare()
-	p.asked.ControlWord = true
-	p.s.send(p.theirs.message(wire.TypeLabelRelease))
-	p.dropTheirs(fmt.Sprintf("%s has not answered the request for its label, made to renegotiate the control word", p.s.id))
-	if p.await(wire.TypeLabelRelease); p.ours == nil {
-		p.proceed()
-	}
-}
-
-func (p *pseudowire) await(answer wire.MessageType) {
-	if p.patience == nil {
-		p.patience = p.s.e.loop.NewTimer(func() {
-			if p.s.state == operational {
-				p.proceed()
-				p.s.signalWires(p.id)
-			}
-		})
-	}
-	if p.awaited = answer; answer == 0 {
-		p.patience.Stop()
-	} else {
-		p.patience.Reset(renegotiationTime)
-	}
-}
-
-// proceed takes a renegotiation to its next step.
-func (p *pseudowire) proceed() {
-	switch p.awaited {
-	case wire.TypeLabelRelease:
-		p.s.send(wire.LabelMessage{Kind: wire.TypeLabelRequest, FECs: []wire.FEC{p.asked}})
-		p.await(wire.TypeLabelMapping)
-	case wire.TypeLabelMapping:
-		p.await(0)
-	}
 }
 
 func (p *pseudowire) signal(o *offer) nsm.WireSignal {

@@ -59,6 +59,7 @@ type session struct {
 	ourGroups, theirGroups groups
 	// withdrawnGroups has the PW IDs that our last wildcard for a group stood for.
 	withdrawnGroups map[uint32][]uint32
+	asking          map[uint32]*pseudowire // by the ID of our Label Request
 }
 
 func (n *neighbor) startSession(stream transport.Stream) {
@@ -68,6 +69,7 @@ func (n *neighbor) startSession(stream transport.Stream) {
 		keepalive: e.config.keepaliveTime(n.id), maxPDU: wire.DefaultMaxPDU,
 		addresses: map[netip.Addr]bool{}, labels: map[netip.Prefix]mpls.Label{}, requests: map[netip.Prefix]uint32{},
 		wires: map[uint32]*pseudowire{}, ourGroups: groups{}, theirGroups: groups{}, withdrawnGroups: map[uint32][]uint32{},
+		asking: map[uint32]*pseudowire{},
 	}
 	s.silence = e.loop.NewTimer(s.timeOut)
 	s.pulse = e.loop.NewTimer(s.beat)
@@ -108,9 +110,9 @@ func (s *session) read(stream io.Reader) {
 	}
 }
 
-func (s *session) send(message wire.Message) {
-	s.packer.Add(message)
+func (s *session) send(message wire.Message) (id uint32) {
 	s.flush.Within(0)
+	return s.packer.Add(message)
 }
 
 func (s *session) beat() {
@@ -238,6 +240,7 @@ func (s *session) open() {
 func (s *session) notified(n wire.Notification) {
 	if !n.Fatal && s.state == operational {
 		s.advice = n.Status.String()
+		s.requestDenied(n.AboutID)
 		return
 	}
 	if n.Status == wire.Shutdown || !n.Fatal { // §2.5.3: advice has no place in initialization.

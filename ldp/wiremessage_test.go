@@ -231,6 +231,11 @@ func TestRequestWaitsWhileTheOfferIsWithheld(t *testing.T) {
 		id := p.send(ours.request())
 		r.offer(key, nsm.WireOffer{Label: 100})
 		p.want(ours.answer(id))
+
+		r.offer(p.wire(8), nsm.WireOffer{Withheld: true})
+		id = p.send(raw(8, 0).request())
+		r.retract(p.wire(8))
+		p.want(wire.Notification{Status: wire.UnknownFEC, AboutID: id, AboutType: wire.TypeLabelRequest})
 	})
 }
 
