@@ -5,7 +5,7 @@ LAB := $(SUDO) env SELVEDGE_BINARY=$(CURDIR)/bin/selvedge SELVEDGE_LAB_KERNEL=$(
 
 GOLANGCI_LINT := bin/golangci-lint-v2.15.0
 
-.PHONY: build generate fresh lint demo lab test test-unit test-e2e bin/demo
+.PHONY: build generate fresh lint demo lab test test-unit test-dataplane test-e2e bin/demo
 .NOTPARALLEL:
 
 build:
@@ -13,10 +13,12 @@ build:
 	CGO_ENABLED=0 go build -o bin/selvedge ./cmd/selvedge
 
 generate:
+	@scripts/install-lab generate
 	go generate ./...
 
 # Fails if generating, or tidying go.mod, would change a file.
 fresh:
+	@scripts/install-lab generate
 	@scripts/check-fresh
 
 $(GOLANGCI_LINT):
@@ -37,12 +39,19 @@ demo: bin/demo
 lab: bin/demo
 	@$(LAB) bin/demo -shell deploy/examples
 
-test: test-unit test-e2e
+test: test-unit test-dataplane test-e2e
 
 test-unit:
 	@scripts/install-lab test
 	@echo "==> Testing in memory, with the race detector"
-	go test -race $$(go list ./... | grep -v '/e2e$$')
+	go test -race $$(go list ./... | grep -v -e '/e2e$$' -e '/dataplane$$')
+
+# These tests run no daemon; the lab is only told of one so that it builds none.
+test-dataplane: build
+	@scripts/install-lab test
+	@echo "==> Testing the eBPF data plane, on this kernel and in guests with Debian's"
+	CGO_ENABLED=0 go test -c -o bin/dataplane.test ./pseudowire/internal/dataplane
+	cd pseudowire/internal/dataplane && $(LAB) $(CURDIR)/bin/dataplane.test -test.v -test.timeout=15m -test.run='$(RUN)'
 
 # RUN selects tests, as in: make test-e2e RUN=ShamLink
 test-e2e: build

@@ -51,6 +51,21 @@ func Files(t testing.TB, folder string) []string {
 // header, VLAN tags, labels and GRE.
 func Read(t testing.TB, file string) []Packet {
 	t.Helper()
+	frames, link := Frames(t, file)
+	var packets []Packet
+	for i, frame := range frames {
+		if ip := innermost(frame, link); ip != nil {
+			src, _ := netip.AddrFromSlice(ip.SrcIP)
+			dst, _ := netip.AddrFromSlice(ip.DstIP)
+			packets = append(packets, Packet{i + 1, src, dst, ip.Protocol, ip.Payload})
+		}
+	}
+	return packets
+}
+
+// Frames returns the whole frames of a pcap or pcapng file, and their kind.
+func Frames(t testing.TB, file string) ([][]byte, layers.LinkType) {
+	t.Helper()
 	data, err := os.ReadFile(file)
 	if err != nil {
 		t.Fatal(err)
@@ -65,19 +80,15 @@ func Read(t testing.TB, file string) []Packet {
 	if err != nil {
 		t.Fatalf("%s: %v", file, err)
 	}
-	var packets []Packet
+	var frames [][]byte
 	for n := 1; ; n++ {
 		frame, _, err := source.ReadPacketData()
 		if errors.Is(err, io.EOF) {
-			return packets
+			return frames, source.LinkType()
 		} else if err != nil {
 			t.Fatalf("%s: frame %d: %v", file, n, err)
 		}
-		if ip := innermost(frame, source.LinkType()); ip != nil {
-			src, _ := netip.AddrFromSlice(ip.SrcIP)
-			dst, _ := netip.AddrFromSlice(ip.DstIP)
-			packets = append(packets, Packet{n, src, dst, ip.Protocol, ip.Payload})
-		}
+		frames = append(frames, frame)
 	}
 }
 

@@ -1,0 +1,106 @@
+package dataplane
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"syscall"
+	"time"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// roundTime is how often every gateway is looked at, with or without news.
+const roundTime = time.Second
+
+// A watch follows the neighbour table and the bridges' addresses. News only says
+// where to look: the state is then read from the kernel, so news that is lost
+// costs one look at everything.
+type watch struct {
+	p      *plane
+	socket *os.File
+	done   chan struct{}
+}
+
+func startWatch(p *plane) (*watch, error) {
+	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE)
+	if err != nil {
+		return nil, fmt.Errorf("cannot watch the neighbour table: %w", err)
+	}
+	if err := unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_NEIGH}); err != nil {
+		return nil, errors.Join(fmt.Errorf("cannot watch the neighbour table: %w", err), unix.Close(fd))
+	}
+	w := &watch{p, os.NewFile(uintptr(fd), "neighbour news"), make(chan struct{})}
+	go w.run()
+	return w, nil
+}
+
+func (w *watch) stop() {
+	w.socket.Close()
+	<-w.done
+}
+
+func (w *watch) run() {
+	defer close(w.done)
+	buffer := make([]byte, os.Getpagesize())
+	for {
+		if w.socket.SetReadDeadline(time.Now().Add(roundTime)) != nil {
+			return // It is closed.
+		}
+		for {
+			n, err := w.socket.Read(buffer)
+			if errors.Is(err, unix.ENOBUFS) {
+				w.round(true)
+			} else if err != nil {
+				break
+			} else {
+				w.hear(buffer[:n])
+			}
+		}
+		w.round(false)
+	}
+}
+
+func (w *watch) round(newsLost bool) {
+	p := w.p
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for key := range p.gateways {
+		p.followGateway(key, !newsLost)
+	}
+	for _, b := range p.bridges {
+		// After an overflow the kernel reports no further loss until the socket has
+		// been emptied, so the next round looks again.
+		if b.unsure = b.unsure || newsLost; b.unsure {
+			p.keepLimit(b)
+			b.unsure = b.unsure || newsLost
+		}
+	}
+}
+
+func (w *watch) hear(news []byte) {
+	p := w.p
+	messages, err := syscall.ParseNetlinkMessage(news)
+	if err != nil {
+		w.round(true)
+		return
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, message := range messages {
+		entry, err := netlink.NeighDeserialize(message.Data)
+		if err != nil {
+			continue
+		}
+		if entry.Family == unix.AF_BRIDGE {
+			p.stationChanged(entry, message.Header.Type == unix.RTM_NEWNEIGH)
+			continue
+		}
+		address, _ := netip.AddrFromSlice(entry.IP)
+		if key := (gatewayKey{entry.LinkIndex, address.Unmap()}); p.gateways[key] != nil {
+			p.followGateway(key, false)
+		}
+	}
+}
