@@ -35,20 +35,24 @@ linters:
           deny: [&ldp {pkg: github.com/selvedge-pe/selvedge/ldp, desc: use the bus},
                  &bgpvpn {pkg: github.com/selvedge-pe/selvedge/bgpvpn, desc: use the bus},
                  &vrf {pkg: github.com/selvedge-pe/selvedge/vrf, desc: use the bus},
+                 &pseudowire {pkg: github.com/selvedge-pe/selvedge/pseudowire, desc: use the bus},
                  &kernel {pkg: github.com/selvedge-pe/selvedge/internal/kernel, desc: use the bus},
                  &pe {pkg: github.com/selvedge-pe/selvedge/pe, desc: pe assembles the modules}]
         ldp:
           files: ["**/ldp/**"]
-          deny: [&ospf {pkg: github.com/selvedge-pe/selvedge/ospf, desc: use the bus}, *bgpvpn, *vrf, *kernel, *pe]
+          deny: [&ospf {pkg: github.com/selvedge-pe/selvedge/ospf, desc: use the bus}, *bgpvpn, *vrf, *pseudowire, *kernel, *pe]
         bgpvpn:
           files: ["**/bgpvpn/**"]
-          deny: [*ospf, *ldp, *vrf, *kernel, *pe]
+          deny: [*ospf, *ldp, *vrf, *pseudowire, *kernel, *pe]
         vrf:
           files: ["**/vrf/**"]
-          deny: [*ospf, *ldp, *bgpvpn, *kernel, *pe]
+          deny: [*ospf, *ldp, *bgpvpn, *pseudowire, *kernel, *pe]
+        pseudowire:
+          files: ["**/pseudowire/**"]
+          deny: [*ospf, *ldp, *bgpvpn, *vrf, *kernel, *pe]
         foundation:
           files: ["**/internal/nsm/**", "**/internal/kernel/**", "**/internal/linkstate/**", "**/internal/config/**"]
-          deny: [*ospf, *ldp, *bgpvpn, *vrf, *pe]
+          deny: [*ospf, *ldp, *bgpvpn, *vrf, *pseudowire, *pe]
   exclusions:
     presets: [comments, std-error-handling]
 

@@ -13,7 +13,7 @@ type Config struct {
 // InterfaceConfig describes a port or a VLAN sub-interface.
 type InterfaceConfig struct {
 	Addresses []netip.Prefix `json:"addresses,omitempty" doc:"IPv4 addresses with their prefix lengths. Protocols speak from the first."`
-	MTU       uint16         `json:"mtu,omitzero" minimum:"576" doc:"The largest packet, labels included. A core link needs 8 bytes more than the customers' packets. The default leaves the device's own."`
+	MTU       uint16         `json:"mtu,omitzero" minimum:"576" doc:"The largest packet, labels included. A core link needs 8 bytes more than the customers' packets. The default leaves a port's own, and gives a new sub-interface its parent's mtu or else 1500."`
 	Parent    string         `json:"parent,omitzero" doc:"For a VLAN sub-interface, which the daemon creates: its port."`
 	VLAN      uint16         `json:"vlan,omitzero" minimum:"1" maximum:"4094" doc:"For a VLAN sub-interface: its 802.1Q tag."`
 }

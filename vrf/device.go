@@ -13,14 +13,14 @@ const (
 )
 
 // devices lists by name the links that the tables need.
-func devices(tables map[string]Config, hosts map[string][]netip.Addr) map[string]nsm.Device {
+func devices(tables map[string]Config, extras Extras) map[string]nsm.Device {
 	// A packet under explicit null comes in again by lo, with its VPN label.
 	all := map[string]nsm.Device{loopback: {Name: loopback, Role: nsm.Provider}}
 	for vrf, c := range tables {
 		role := nsm.Provider
 		if vrf != nsm.Global {
 			role = nsm.Circuit
-			all[vrf] = vrfDevice(vrf, hosts[vrf])
+			all[vrf] = vrfDevice(vrf, extras.ShamEndpoints[vrf])
 		}
 		for name, i := range c.Interfaces {
 			all[name] = nsm.Device{Name: name, Role: role, VRF: vrf, Parent: i.Parent, VLAN: i.VLAN, MTU: int(i.MTU), Addresses: i.Addresses}
@@ -31,6 +31,14 @@ func devices(tables map[string]Config, hosts map[string][]netip.Addr) map[string
 		if port.VRF == trunkVRF {
 			all[trunkVRF] = vrfDevice(trunkVRF, nil)
 		}
+	}
+	for name, mtu := range extras.Ports {
+		port, known := all[name]
+		if !known {
+			port = nsm.Device{Name: name, Role: nsm.Trunk}
+		}
+		port.FrameMTU = mtu
+		all[name] = port
 	}
 	return all
 }

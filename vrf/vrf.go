@@ -29,21 +29,28 @@ func (m *Module) Run(ctx context.Context) {
 	}
 }
 
+// Extras is what other modules need of the links.
+type Extras struct {
+	// ShamEndpoints are, by VRF, the addresses for its own device.
+	ShamEndpoints map[string][]netip.Addr
+	// Ports have Ethernet circuits, which need at least this MTU.
+	Ports map[string]int
+}
+
 // Apply moves to validated tables, as in [Validate], which must not be changed
-// afterwards. The ends of each VRF's sham links go on its device. The devices
-// and tables are on the bus when it returns, also before Run.
-func (m *Module) Apply(tables map[string]Config, shamEndpoints map[string][]netip.Addr) {
+// afterwards. The devices and tables are on the bus when it returns, also before Run.
+func (m *Module) Apply(tables map[string]Config, extras Extras) {
 	onBus := map[string]*nsm.Table{}
 	for vrf := range tables {
 		onBus[vrf] = m.bus.Table(vrf)
 	}
-	publish(&m.bus.Devices, devices(tables, shamEndpoints))
+	publish(&m.bus.Devices, devices(tables, extras))
 	for vrf := range m.bus.Tables.Snapshot() {
 		if onBus[vrf] == nil && vrf != nsm.Global {
 			m.bus.Tables.Delete(vrf)
 		}
 	}
-	m.loop.Post(func() { m.configure(tables, shamEndpoints, onBus) })
+	m.loop.Post(func() { m.configure(tables, extras.ShamEndpoints, onBus) })
 }
 
 func (m *Module) configure(tables map[string]Config, shamEndpoints map[string][]netip.Addr, onBus map[string]*nsm.Table) {

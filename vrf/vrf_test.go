@@ -28,7 +28,7 @@ func apply(t *testing.T, m *Module, text string) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	m.Apply(tables, map[string][]netip.Addr{"acme": {netip.MustParseAddr("172.31.0.1")}})
+	m.Apply(tables, Extras{ShamEndpoints: map[string][]netip.Addr{"acme": {netip.MustParseAddr("172.31.0.1")}}})
 }
 
 func expect(t *testing.T, got []string, want ...string) {

@@ -61,6 +61,7 @@ func (p *linkPass) describe(device nsm.Device) Link {
 	}
 	described.Table = l.table()
 	state.Index, state.MTU, state.Loopback, state.Up = l.index(), l.Attrs().MTU, l.loopback(), state.Reason == ""
+	copy(state.MAC[:], l.Attrs().HardwareAddr)
 	for _, address := range device.Addresses {
 		if l.hasAddress(address) {
 			state.Addresses = append(state.Addresses, address)
@@ -100,6 +101,11 @@ func takenDown(name string) string {
 }
 
 func (r *Reconciler) publishInterfaces() {
+	for name := range r.bus.Links.Snapshot() {
+		if _, ok := r.links[name]; !ok {
+			r.bus.Links.Delete(name)
+		}
+	}
 	for vrf, table := range r.tables {
 		for name := range table.Interfaces.Snapshot() {
 			if l, ok := r.links[name]; !ok || l.Device.VRF != vrf {
@@ -107,11 +113,16 @@ func (r *Reconciler) publishInterfaces() {
 			}
 		}
 	}
-	for name, l := range r.links {
+	for _, l := range r.links {
+		publish(&r.bus.Links, l.State)
 		if table := r.tables[l.Device.VRF]; table != nil {
-			if old, ok := table.Interfaces.Get(name); !ok || !old.Equal(l.State) {
-				table.Interfaces.Set(name, l.State)
-			}
+			publish(&table.Interfaces, l.State)
 		}
+	}
+}
+
+func publish(topic *nsm.Topic[string, nsm.Interface], state nsm.Interface) {
+	if old, ok := topic.Get(state.Name); !ok || !old.Equal(state) {
+		topic.Set(state.Name, state)
 	}
 }

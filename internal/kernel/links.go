@@ -34,6 +34,8 @@ type linkPass struct {
 	failures []error
 }
 
+const ethernetMTU = 1500
+
 // A lack is a fault that trying again will not mend.
 type lack string
 
@@ -44,6 +46,7 @@ func (p *linkPass) run() (err error) {
 	p.faults, p.leastMTU = map[string]error{}, map[string]int{}
 	for _, device := range p.want {
 		p.leastMTU[device.Parent] = max(p.leastMTU[device.Parent], device.MTU)
+		p.leastMTU[device.Name] = max(p.leastMTU[device.Name], device.FrameMTU)
 	}
 	if p.have, err = readInventory(p.handle); err != nil {
 		return err
@@ -142,6 +145,11 @@ func (p *linkPass) delete(l *link) error {
 
 // release gives back a port. One that faced a customer is left down.
 func (p *linkPass) release(l *link) error {
+	if p.placed[l.Attrs().Name].promiscuous {
+		if err := cmp.Or(p.shut(l), p.handle.SetPromiscOff(l.Link)); err != nil {
+			return err
+		}
+	}
 	if p.have.vrfOf(l) != nil {
 		if err := p.move(l, 0); err != nil {
 			return err
@@ -193,6 +201,9 @@ func (p *linkPass) find(device nsm.Device) (*link, error) {
 		return nil, lack("the kernel has no interface " + device.Parent + ", its parent")
 	}
 	attributes.ParentIndex = parent.index()
+	if p.want[device.Parent].MTU == 0 { // It must not inherit what another service needs.
+		attributes.MTU = min(parent.Attrs().MTU, ethernetMTU)
+	}
 	l, err := p.create(&netlink.Vlan{LinkAttrs: attributes, VlanId: int(device.VLAN)})
 	if errors.Is(err, unix.EOPNOTSUPP) {
 		err = lack("this kernel lacks the module 8021q, or " + device.Parent + " cannot carry VLANs")

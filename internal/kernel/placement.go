@@ -3,6 +3,8 @@ package kernel
 import (
 	"fmt"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/selvedge-pe/selvedge/internal/nsm"
 )
 
@@ -10,13 +12,15 @@ import (
 type placement struct {
 	index int
 	vrf   string
+	// promiscuous is set on a port that we made so, for its Ethernet circuits.
+	promiscuous bool
 }
 
-// whyNotTake keeps a port that is named only as a parent out of the trunks' VRF
+// whyNotTake keeps a port that is named only as a parent from customers
 // while it has an address from somebody else: the machine may be managed by it.
 func (p *linkPass) whyNotTake(port nsm.Device) error {
 	l := p.have.byName[port.Name]
-	if l == nil || port.Role != nsm.Trunk || port.VRF == nsm.Global {
+	if l == nil || port.Role != nsm.Trunk || port.VRF == nsm.Global && port.FrameMTU == 0 {
 		return nil
 	}
 	if vrf := p.have.vrfOf(l); vrf != nil && vrf.created() {
@@ -69,12 +73,21 @@ func (p *linkPass) move(l *link, master int) error {
 // raise sets a link up, unless it has been up in its present place before.
 func (p *linkPass) raise(device nsm.Device) error {
 	l := p.have.byName[device.Name]
-	if here := (placement{l.index(), device.VRF}); p.placed[device.Name] != here {
-		if err := p.handle.LinkSetUp(l.Link); err != nil {
-			return fmt.Errorf("cannot set the link up: %w", err)
-		}
-		p.placed[device.Name] = here
+	was, here := p.placed[device.Name], placement{l.index(), device.VRF, device.FrameMTU != 0}
+	var err error
+	switch isPromiscuous := l.Attrs().RawFlags&unix.IFF_PROMISC != 0; {
+	case here.promiscuous && !isPromiscuous:
+		err = p.handle.SetPromiscOn(l.Link)
+	case was.promiscuous && !here.promiscuous:
+		err = p.handle.SetPromiscOff(l.Link)
 	}
+	if err == nil && (was.index != here.index || was.vrf != here.vrf) {
+		err = p.handle.LinkSetUp(l.Link)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot set the link up: %w", err)
+	}
+	p.placed[device.Name] = here
 	return nil
 }
 

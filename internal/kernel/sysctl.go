@@ -52,6 +52,12 @@ func linkSysctls(device nsm.Device) sysctls {
 	if device.VRF != nsm.Global {
 		settings["ipv6/conf/"+device.Name+"/accept_ra"] = "0"
 	}
+	if device.Role == nsm.Trunk && device.FrameMTU != 0 {
+		// No route leads out of a link without addresses, so strict filtering drops
+		// all the IP that its circuits do not take.
+		settings[ipv4+"rp_filter"], settings[ipv4+"forwarding"] = "1", "0"
+		settings["ipv6/conf/"+device.Name+"/disable_ipv6"] = "1"
+	}
 	return settings
 }
 

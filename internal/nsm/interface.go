@@ -16,6 +16,7 @@ type Interface struct {
 	// Loopback is set on lo, dummy devices and VRF devices.
 	Loopback bool
 	MTU      int
+	MAC      [6]byte
 	// Addresses has those of global scope, with their prefix lengths: first the
 	// configured ones in their order, then any that others added.
 	Addresses []netip.Prefix
@@ -24,7 +25,7 @@ type Interface struct {
 // Equal reports whether nothing differs.
 func (i Interface) Equal(other Interface) bool {
 	return i.Name == other.Name && i.Index == other.Index && i.Up == other.Up && i.Reason == other.Reason &&
-		i.Loopback == other.Loopback && i.MTU == other.MTU && slices.Equal(i.Addresses, other.Addresses)
+		i.Loopback == other.Loopback && i.MTU == other.MTU && i.MAC == other.MAC && slices.Equal(i.Addresses, other.Addresses)
 }
 
 // A Role is what a link is for. It decides who may be heard on the link.
@@ -38,7 +39,7 @@ const (
 	VRFDevice
 	// Circuit links face a customer, in that customer's VRF.
 	Circuit
-	// Trunk ports are named only as the parents of VLANs, and accept no labels.
+	// Trunk ports are named only for their VLANs or Ethernet circuits, and accept no labels.
 	// One that carries a circuit is in a VRF without routes.
 	Trunk
 )
@@ -53,4 +54,6 @@ type Device struct {
 	VLAN      uint16
 	MTU       int // zero leaves it alone
 	Addresses []netip.Prefix
+	// FrameMTU is set on a port with Ethernet circuits, to the MTU that they need.
+	FrameMTU int
 }

@@ -21,6 +21,8 @@ type Tunnels struct {
 	// Selected holds the tunnel to use for each endpoint. Only Tunnels writes
 	// it. It stays empty on a kernel that cannot forward labelled packets.
 	Selected Topic[netip.Addr, Tunnel]
+	// Signalled has them on any kernel, for those who push the labels themselves.
+	Signalled Topic[netip.Addr, Tunnel]
 
 	platform Platform
 	global   *RIB
@@ -32,28 +34,38 @@ func newTunnels(platform Platform, global *RIB) *Tunnels {
 
 // Set offers a tunnel. Watchers hear of it only if something differs.
 func (t *Tunnels) Set(tunnel Tunnel) {
-	old, ok := t.Selected.Get(tunnel.Endpoint)
+	old, ok := t.Signalled.Get(tunnel.Endpoint)
 	same := ok && old.Protocol == tunnel.Protocol && old.Metric == tunnel.Metric && slices.Equal(old.NextHops, tunnel.NextHops)
-	if !same && t.platform.NoMPLS == "" {
+	if same {
+		return
+	}
+	if t.Signalled.Set(tunnel.Endpoint, tunnel); t.platform.NoMPLS == "" {
 		t.Selected.Set(tunnel.Endpoint, tunnel)
 	}
 }
 
 // Delete withdraws a protocol's tunnel to an endpoint, if it has one.
 func (t *Tunnels) Delete(protocol Protocol, endpoint netip.Addr) {
-	if old, _ := t.Selected.Get(endpoint); old.Protocol == protocol {
+	if old, _ := t.Signalled.Get(endpoint); old.Protocol == protocol {
+		t.Signalled.Delete(endpoint)
 		t.Selected.Delete(endpoint)
 	}
 }
 
 // WhyNot explains the lack of a tunnel to an endpoint.
 func (t *Tunnels) WhyNot(endpoint netip.Addr) string {
+	if t.platform.NoMPLS != "" {
+		return fmt.Sprintf("no label path to %s: %s", endpoint, t.platform.NoMPLS)
+	}
+	return t.WhyNotSignalled(endpoint)
+}
+
+// WhyNotSignalled is WhyNot whatever the kernel.
+func (t *Tunnels) WhyNotSignalled(endpoint netip.Addr) string {
 	host := netip.PrefixFrom(endpoint, endpoint.BitLen())
 	route, routed := t.global.Selected.Get(host)
 	var cause string
 	switch {
-	case t.platform.NoMPLS != "":
-		cause = t.platform.NoMPLS
 	case !routed || len(route.NextHops) == 0:
 		cause = fmt.Sprintf("the core has no route to exactly %s", host)
 	case route.Source.Protocol == Connected:

@@ -72,17 +72,28 @@ func removeStale(ctx context.Context, path string) error {
 
 // Fetch asks the daemon on a socket for the table, in JSON. An empty VRF keeps every row.
 func (t Table) Fetch(ctx context.Context, socket, vrf string) ([]byte, error) {
+	address := url.URL{Path: t.Path()}
+	if vrf != "" {
+		address.RawQuery = url.Values{"vrf": {vrf}}.Encode()
+	}
+	return call(ctx, socket, http.MethodGet, address.String())
+}
+
+// Switchover asks the daemon on a socket to move a service, which is under
+// "pseudowires" or "vpls", to its other wire.
+func Switchover(ctx context.Context, socket, section, name string) error {
+	_, err := call(ctx, socket, http.MethodPost, root+"/"+section+"/"+url.PathEscape(name)+"/switchover")
+	return err
+}
+
+func call(ctx context.Context, socket, method, target string) ([]byte, error) {
 	client := http.Client{Transport: &http.Transport{
 		DisableKeepAlives: true,
 		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
 			return new(net.Dialer).DialContext(ctx, "unix", socket)
 		},
 	}}
-	address := url.URL{Scheme: "http", Host: "localhost", Path: t.Path()}
-	if vrf != "" {
-		address.RawQuery = url.Values{"vrf": {vrf}}.Encode()
-	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address.String(), nil)
+	request, err := http.NewRequestWithContext(ctx, method, "http://localhost"+target, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -97,7 +108,7 @@ func (t Table) Fetch(ctx context.Context, socket, vrf string) ([]byte, error) {
 	}
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
-	if err != nil || response.StatusCode == http.StatusOK {
+	if err != nil || response.StatusCode < http.StatusMultipleChoices {
 		return body, err
 	}
 	problem := &huma.ErrorModel{}

@@ -14,6 +14,7 @@ import (
 	"github.com/selvedge-pe/selvedge/ldp"
 	"github.com/selvedge-pe/selvedge/ospf"
 	"github.com/selvedge-pe/selvedge/pe/internal/router"
+	"github.com/selvedge-pe/selvedge/pseudowire"
 )
 
 // A Table is one kind of state. Its route, its show command and its reference
@@ -61,12 +62,18 @@ var Tables = []Table{
 	table("bgp neighbors", "BGP's sessions", bgpOf, (*bgpvpn.Module).Neighbors),
 	table("bgp routes", "The VPN routes, and why any is unused", bgpOf, (*bgpvpn.Module).Routes),
 	table("bgp vrfs", "Each VRF's label, targets and route counts", bgpOf, (*bgpvpn.Module).VRFs),
+
+	table("pseudowires", "The circuit and wires of each pseudowire", l2Of, (*pseudowire.Module).Pseudowires),
+	table("vpls", "The circuits and wires of each VPLS", l2Of, (*pseudowire.Module).VPLS),
+	table("mac-addresses", "What each VPLS has learned", l2Of, (*pseudowire.Module).Stations),
+	table("core-drops", "Frames from the core that belong to no wire", l2Of, (*pseudowire.Module).Drops),
 }
 
-func whole(r *router.Router) *router.Router { return r }
-func ospfOf(r *router.Router) *ospf.Module  { return r.OSPF }
-func ldpOf(r *router.Router) *ldp.Module    { return r.LDP }
-func bgpOf(r *router.Router) *bgpvpn.Module { return r.BGP }
+func whole(r *router.Router) *router.Router    { return r }
+func ospfOf(r *router.Router) *ospf.Module     { return r.OSPF }
+func ldpOf(r *router.Router) *ldp.Module       { return r.LDP }
+func bgpOf(r *router.Router) *bgpvpn.Module    { return r.BGP }
+func l2Of(r *router.Router) *pseudowire.Module { return r.L2VPN }
 
 type vrfFilter struct {
 	VRF string `query:"vrf" doc:"Keep only the rows of this VRF, or with global those of the global table."`
@@ -97,7 +104,7 @@ func table[Module, Row any](name, doc string, of func(*router.Router) Module, li
 			if vrf == GlobalName {
 				vrf = nsm.Global
 			} else if _, known := r.Config().VRFs[vrf]; !known && vrf != "" {
-				return nil, noSuchVRF(vrf)
+				return nil, noSuch("VRF", vrf)
 			}
 			all, err := read(ctx, nil)
 			if err == nil && filter.VRF != "" {

@@ -17,7 +17,7 @@ func New() *cobra.Command {
 	root := group("selvedge", "An MPLS provider-edge router")
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetFlagErrorFunc(misuse)
-	root.AddCommand(runCommand(), checkCommand(), showCommand())
+	root.AddCommand(runCommand(), checkCommand(), showCommand(), switchoverCommand())
 	return root
 }
 

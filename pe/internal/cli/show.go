@@ -12,11 +12,14 @@ import (
 	"github.com/selvedge-pe/selvedge/pe/internal/api"
 )
 
-const answerTime = time.Minute
+const (
+	answerTime  = time.Minute
+	socketUsage = "the `path` of the daemon's socket, or set SELVEDGE_SOCKET"
+)
 
 func showCommand() *cobra.Command {
 	show := group("show", "Print the state of a running router")
-	show.PersistentFlags().String("socket", defaultSocket, "the `path` of the daemon's socket, or set SELVEDGE_SOCKET")
+	show.PersistentFlags().String("socket", defaultSocket, socketUsage)
 	asJSON := show.PersistentFlags().Bool("json", false, "print JSON, which has more fields than the table")
 	modules := map[string]*cobra.Command{}
 	for _, table := range api.Tables {

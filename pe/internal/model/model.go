@@ -14,6 +14,7 @@ import (
 	"github.com/selvedge-pe/selvedge/internal/nsm"
 	"github.com/selvedge-pe/selvedge/ldp"
 	"github.com/selvedge-pe/selvedge/ospf"
+	"github.com/selvedge-pe/selvedge/pseudowire"
 	"github.com/selvedge-pe/selvedge/vrf"
 )
 
@@ -25,7 +26,11 @@ type Config struct {
 	LDP  *ldp.Config    `json:"ldp,omitempty" doc:"Label distribution in the core."`
 	BGP  *bgpvpn.Config `json:"bgp,omitempty" doc:"VPN signalling."`
 	VRFs map[string]VRF `json:"vrfs,omitempty" doc:"The customers' routing tables, by the names of their Linux VRF devices."`
+	L2VPN
 }
+
+// L2VPN gives the embedded services a name of their own.
+type L2VPN = pseudowire.Config
 
 // Routing is what the global table and each VRF have.
 type Routing struct {

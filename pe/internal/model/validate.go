@@ -8,6 +8,7 @@ import (
 	"github.com/selvedge-pe/selvedge/internal/config"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
 	"github.com/selvedge-pe/selvedge/internal/vpn"
+	"github.com/selvedge-pe/selvedge/pseudowire"
 	"github.com/selvedge-pe/selvedge/vrf"
 )
 
@@ -40,6 +41,28 @@ func (c *Config) validate(p config.Problems) {
 		c.BGP.Validate(p.At("bgp"), c.RouterID)
 	}
 	c.validateVPNs(p.At("vrfs"))
+	c.L2VPN.Validate(p, c.surroundings())
+}
+
+// surroundings tells the Ethernet services which links are routed.
+func (c *Config) surroundings() pseudowire.Surroundings {
+	around := pseudowire.Surroundings{
+		RouterID: c.RouterID, HasLDP: c.LDP != nil, NotPorts: map[string]string{"lo": "the loopback"}, Taken: map[pseudowire.Tag]string{},
+	}
+	for table, r := range c.routing() {
+		owner := "the provider's interface "
+		if table != nsm.Global {
+			owner, around.NotPorts[table] = "VRF "+table+", as ", "a VRF"
+		}
+		for name, link := range r.Interfaces {
+			if link.Parent == "" {
+				around.Taken[pseudowire.Tag{Port: name}] = owner + name
+			} else {
+				around.Taken[pseudowire.Tag{Port: link.Parent, VLAN: link.VLAN}], around.NotPorts[name] = owner+name, "a sub-interface"
+			}
+		}
+	}
+	return around
 }
 
 // needInterface checks that a protocol names an interface of its own table.

@@ -15,14 +15,16 @@ import (
 	"github.com/selvedge-pe/selvedge/ldp"
 	"github.com/selvedge-pe/selvedge/ospf"
 	"github.com/selvedge-pe/selvedge/pe/internal/model"
+	"github.com/selvedge-pe/selvedge/pseudowire"
 	"github.com/selvedge-pe/selvedge/vrf"
 )
 
 // A Router is the modules of one network namespace.
 type Router struct {
-	OSPF *ospf.Module
-	LDP  *ldp.Module
-	BGP  *bgpvpn.Module
+	OSPF  *ospf.Module
+	LDP   *ldp.Module
+	BGP   *bgpvpn.Module
+	L2VPN *pseudowire.Module
 
 	bus     *nsm.Bus
 	kernel  *kernel.Reconciler
@@ -51,11 +53,12 @@ func New(ctx context.Context, config *model.Config, stateDir string, log *slog.L
 	}
 	r := &Router{
 		OSPF: ospf.New(bus, in("ospf")), LDP: ldp.New(bus, in("ldp")), BGP: bgpvpn.New(bus, in("bgp")),
-		bus: bus, kernel: reconciler, vrf: vrf.New(bus), store: store, started: time.Now(),
+		L2VPN: pseudowire.New(bus, in("l2vpn")),
+		bus:   bus, kernel: reconciler, vrf: vrf.New(bus), store: store, started: time.Now(),
 	}
 	for _, lack := range []string{bus.Platform.NoVRF, bus.Platform.NoMPLS} {
 		if lack != "" {
-			log.Warn("VPNs cannot forward", "reason", lack)
+			log.Warn("L3VPNs cannot forward", "reason", lack)
 		}
 	}
 	r.Apply(config)
@@ -66,7 +69,7 @@ func New(ctx context.Context, config *model.Config, stateDir string, log *slog.L
 // each can still take leave of its peers over the routes of those below.
 func (r *Router) Run(ctx context.Context) {
 	var stops []func()
-	for _, run := range []func(context.Context){r.store.run, r.kernel.Run, r.vrf.Run, r.OSPF.Run, r.LDP.Run, r.BGP.Run} {
+	for _, run := range []func(context.Context){r.store.run, r.kernel.Run, r.vrf.Run, r.OSPF.Run, r.LDP.Run, r.BGP.Run, r.L2VPN.Run} {
 		own, cancel := context.WithCancel(context.WithoutCancel(ctx))
 		var running sync.WaitGroup
 		running.Go(func() { run(own) })
@@ -83,10 +86,11 @@ func (r *Router) Apply(c *model.Config) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.config, r.refused = c, nil
-	r.vrf.Apply(c.Tables(), c.ShamEndpoints())
+	r.vrf.Apply(c.Tables(), vrf.Extras{ShamEndpoints: c.ShamEndpoints(), Ports: c.Ports()})
 	r.OSPF.Apply(c.RouterID, c.AS(), c.Instances())
 	r.LDP.Apply(c.RouterID, c.LDP)
 	r.BGP.Apply(c.RouterID, c.BGP, c.VPNs())
+	r.L2VPN.Apply(c.RouterID, c.L2VPN)
 }
 
 // Refuse records, for the status, why a configuration was not applied.

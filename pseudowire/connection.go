@@ -1,0 +1,160 @@
+package pseudowire
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/selvedge-pe/selvedge/internal/loop"
+	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/pseudowire/internal/dataplane"
+)
+
+// A connection joins two ends of a service, when both are fit for it.
+type connection struct {
+	plan
+	e  *engine
+	id dataplane.ID
+
+	// Each is zero where the kind of connection has none.
+	circuitID, portID dataplane.ID
+	bridge            *bridge
+	wires             []*wire
+
+	circuitFault, planeFault string
+	// joined is the ends that the data plane passes frames between.
+	joined [2]dataplane.ID
+
+	// chosen is the wire, of a primary and a secondary, that is signalled active.
+	chosen            *wire
+	chosenAt, created time.Time
+	// settled is set once the primary has forwarded, or the operator has chosen.
+	settled bool
+	timer   *loop.Timer
+}
+
+func (e *engine) addConnection(p plan) *connection {
+	c := &connection{plan: p, e: e, id: e.newID(), bridge: e.bridges[p.service], created: time.Now()}
+	c.timer = e.loop.NewTimer(c.evaluate)
+	if p.circuit.Interface != "" {
+		c.circuitID = e.newID()
+	}
+	if c.bridge != nil {
+		c.portID, c.bridge.members[c] = e.newID(), true
+	}
+	for _, peer := range p.peers {
+		if peer.Address.IsValid() {
+			c.wires = append(c.wires, c.addWire(peer))
+		}
+	}
+	e.connections[p.shape] = c
+	return c
+}
+
+func (c *connection) remove() {
+	e := c.e
+	c.timer.Stop()
+	e.failed(e.plane.Connect(c.id, 0, 0))
+	ends := []dataplane.ID{c.circuitID, c.portID}
+	for _, w := range c.wires {
+		ends = append(ends, w.id)
+		delete(e.wires, w.key())
+		delete(w.path.wires, w)
+	}
+	for _, id := range ends {
+		if id != 0 {
+			e.failed(e.plane.RemoveEnd(id))
+		}
+	}
+	if c.bridge != nil {
+		delete(c.bridge.members, c)
+	}
+	delete(e.connections, c.shape)
+}
+
+// evaluate brings the data plane, and then the peers, up to date.
+func (c *connection) evaluate() {
+	for _, w := range c.wires {
+		w.listen()
+	}
+	c.installNearEnds()
+	for _, w := range c.wires {
+		w.install()
+	}
+	c.choose()
+	c.join(c.fitEnds())
+	for _, w := range c.wires {
+		w.obeyFlushes()
+		w.speak()
+	}
+}
+
+func (c *connection) installNearEnds() {
+	e, end := c.e, dataplane.End{Connection: c.id, MTU: int(c.wire.MTU)}
+	c.planeFault = ""
+	if c.bridge != nil {
+		port := end
+		port.BridgePort = dataplane.BridgePort{Bridge: c.bridge.id, Mesh: c.kind == mesh}
+		c.planeFault = cmp.Or(c.bridge.fault, e.failed(e.plane.SetEnd(c.portID, port)))
+	}
+	if c.circuitID == 0 {
+		return
+	}
+	link, _ := e.bus.Links.Get(c.circuit.Interface)
+	if c.circuitFault = e.linkFault(link); c.circuitFault == "" {
+		end.Circuit = dataplane.Circuit{Link: link.Index, LinkMTU: link.MTU, Outer: c.circuit.VLAN, Inner: c.circuit.InnerVLAN, Dot1AD: c.circuit.Dot1AD}
+		c.circuitFault = e.failed(e.plane.SetEnd(c.circuitID, end))
+	}
+}
+
+// fitEnds returns the two ends that should be joined, or zeroes.
+func (c *connection) fitEnds() (ends [2]dataplane.ID) {
+	switch {
+	case c.circuitFault != "" || c.planeFault != "":
+	case c.kind == access:
+		ends = [2]dataplane.ID{c.portID, c.circuitID}
+	case c.kind == switched:
+		if c.wires[0].fitness() == forwarding && c.wires[1].fitness() == forwarding {
+			ends = [2]dataplane.ID{c.wires[0].id, c.wires[1].id}
+		}
+	default:
+		if w := c.activeWire(); w != nil {
+			ends = [2]dataplane.ID{cmp.Or(c.circuitID, c.portID), w.id}
+		}
+	}
+	return ends
+}
+
+func (c *connection) join(ends [2]dataplane.ID) {
+	if ends == c.joined {
+		return
+	}
+	if fault := c.e.failed(c.e.plane.Connect(c.id, ends[0], ends[1])); fault != "" {
+		c.planeFault = fault
+		return
+	}
+	before := c.joined
+	c.joined = ends
+	if c.bridge != nil {
+		c.bridge.rejoined(c, before)
+	}
+	for _, w := range c.wires {
+		c.settled = c.settled || w.Role == primaryRole && w.id == ends[1]
+		if wasIn, isIn := before[0] == w.id || before[1] == w.id, w.joined(); isIn && !wasIn {
+			c.e.log.Info("wire active", "service", c.service.name, "wire", w.key().String())
+		} else if wasIn && !isIn {
+			_, reason := w.state()
+			c.e.log.Warn("wire inactive", "service", c.service.name, "wire", w.key().String(), "reason", reason)
+		}
+	}
+}
+
+// status is what the near end has to tell every peer.
+func (c *connection) status() (status nsm.WireStatus) {
+	if c.circuitFault != "" {
+		status |= nsm.CircuitReceiveFault | nsm.CircuitTransmitFault
+	}
+	if c.planeFault != "" {
+		status |= nsm.NotForwarding
+	}
+	return status
+}

@@ -1,0 +1,172 @@
+package pseudowire
+
+import (
+	"errors"
+	"log/slog"
+	"strings"
+	"testing"
+	"testing/synctest"
+
+	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/pseudowire/internal/dataplane"
+)
+
+func TestEndsMustAgreeOnTypeAndMTU(t *testing.T) {
+	for _, c := range [][4]string{
+		{"", "mtu: 1504", "down: MTU mismatch: local 1500, 10.0.0.2 signals 1504", "down: MTU mismatch: local 1504"},
+		{"signalled-mtu: 1504", "mtu: 1504", "up", "up"},
+		{"mtu-ignore: true", "mtu: 1504", "down: 10.0.0.2 signals not forwarding", "down: MTU mismatch"},
+		{"mtu-ignore: true", "mtu: 1504, mtu-ignore: true", "up", "up"},
+		{"", "type: tagged", "down: type mismatch: local raw, 10.0.0.2 signals tagged", "down: type mismatch"},
+	} {
+		simulate(t, map[int]string{1: wireTo(toPE2, c[0]), 2: wireTo(toPE1, c[1])}, func(n *network) {
+			n.pes[1].expect("10.0.0.2:1 " + c[2])
+			n.pes[2].expect("10.0.0.1:1 " + c[3])
+		})
+	}
+}
+
+func TestChangeDisturbsNoOtherServiceAndKeepsTheLabel(t *testing.T) {
+	services := func(peer, vlan string) string {
+		return strings.NewReplacer("PEER", peer, "VLAN", vlan).Replace(`pseudowires:
+  a: {interface: ac0, vlan: 1, peers: [{address: PEER, pw-id: 1}]}
+  b: {interface: ac0, vlan: VLAN, peers: [{address: PEER, pw-id: 2}]}`)
+	}
+	simulate(t, map[int]string{1: services("10.0.0.2", "2"), 2: services("10.0.0.1", "2")}, func(n *network) {
+		near, far := n.pes[1], n.pes[2]
+		near.plane.changes, far.plane.changes = nil, nil
+		near.apply(services("10.0.0.2", "3"))
+		near.expect("10.0.0.2:1 up", "10.0.0.2:2 up")
+		near.changed("connect nothing", "connect pe2", "set", "set")
+		far.changed()
+
+		near.apply("{}")
+		if !near.plane.closed || len(near.plane.ends)+near.plane.paths.Len()+near.bus.Wires.Offers.Len()+near.bus.Labels.Held.Len() > 0 {
+			n.Errorf("something is left: %+v", near.plane)
+		}
+	})
+}
+
+func TestStaticWireNeedsOnlyALabelPath(t *testing.T) {
+	simulate(t, map[int]string{1: wireTo("{address: 10.0.0.2, pw-id: 1, in-label: 100, out-label: 200}", ""), 2: "{}"}, func(n *network) {
+		p := n.pes[1]
+		if p.expect("10.0.0.2:1 up"); !p.forwards(100) || p.bus.Wires.Offers.Len() > 0 {
+			n.Errorf("got %+v", p.plane.ends)
+		}
+		p.reach(n.pes[2], false)
+		p.expect("10.0.0.2:1 down: no label path")
+	})
+}
+
+// PE 2 switches between PEs 1 and 3.
+func TestSwitchingPEPassesParametersAndStatusOn(t *testing.T) {
+	const toSwitch = "{address: 10.0.0.2, pw-id: 7}"
+	configs := map[int]string{1: wireTo(toPE2, "mtu: 9000"), 2: "pseudowires: {w: {segments: [" + toPE1 + ", {address: 10.0.0.3, pw-id: 7}]}}", 3: "{}"}
+	simulate(t, configs, func(n *network) {
+		n.pes[1].expect("10.0.0.2:1 down: no mapping") // RFC 6073 §7.2: it waits for the other side.
+		n.pes[3].apply(wireTo(toSwitch, ""))
+		n.pes[1].expect("10.0.0.2:1 down: MTU mismatch: local 9000, 10.0.0.2 signals 1500")
+		n.pes[3].apply(wireTo(toSwitch, "mtu: 9000"))
+		n.pes[1].expect("10.0.0.2:1 up")
+		n.pes[2].expect("10.0.0.1:1 up", "10.0.0.3:7 up")
+
+		n.pes[3].circuit(false)
+		n.pes[1].expect("10.0.0.2:1 down: 10.0.0.2 signals circuit receive fault")
+		n.pes[2].expect("10.0.0.1:1 down: the other segment is down", "10.0.0.3:7 down")
+		n.pes[3].circuit(true)
+		n.pes[2].reach(n.pes[3], false)
+		n.pes[1].expect("10.0.0.2:1 down: 10.0.0.2 signals core receive fault")
+		n.pes[3].expect("10.0.0.2:7 down: 10.0.0.2 signals core transmit fault")
+		n.pes[2].reach(n.pes[3], true)
+		n.pes[1].expect("10.0.0.2:1 up")
+	})
+}
+
+// PEs 1 to 3 are a mesh, and switch 4 has an uplink to PEs 1 and 2.
+func TestUplinkThatMovesFlushesTheMesh(t *testing.T) {
+	lan := func(keys string) string { return "vpls: {v: {pw-id: 1, circuits: [{interface: ac0}], " + keys + "}}" }
+	simulate(t, map[int]string{
+		1: lan("mesh: [10.0.0.2, 10.0.0.3], spokes: [{address: 10.0.0.4}]"),
+		2: lan("mesh: [10.0.0.1, 10.0.0.3], spokes: [{address: 10.0.0.4}]"),
+		3: lan("mesh: [10.0.0.1, 10.0.0.2]"),
+		4: lan("uplink: {peers: [{address: 10.0.0.1}, {address: 10.0.0.2, role: secondary}]}"),
+	}, func(n *network) {
+		n.pes[2].expect("10.0.0.1:1 up", "10.0.0.3:1 up", "10.0.0.4:1 standby")
+		for _, p := range n.pes {
+			p.plane.changes = nil
+		}
+		if err := n.pes[4].SwitchVPLS(n.Context(), "v"); err != nil {
+			n.Fatal(err)
+		}
+		synctest.Wait()
+		n.pes[4].changed("connect pe2", "flush port to pe2")
+		n.pes[2].changed("connect pe4", "flush port to circuit", "flush port to pe1", "flush port to pe3")
+		n.pes[3].changed("flush port to circuit", "flush port to pe1")
+
+		key := nsm.WireKey{Peer: n.pes[1].address, ID: 1}
+		signal, _ := n.pes[3].bus.Wires.Signals.Get(key)
+		signal.Flushes, signal.MACs = signal.Flushes+1, "\x02\x00\x00\x00\x00\x01"
+		n.pes[3].bus.Wires.Signals.Set(key, signal)
+		synctest.Wait()
+		n.pes[3].changed("forget [020000000001]")
+	})
+}
+
+func TestDataPlaneThatCannotLoadIsTheReasonAndIsTriedAgain(t *testing.T) {
+	simulate(t, map[int]string{1: "{}", 2: wireTo(toPE1, "")}, func(n *network) {
+		p := n.pes[1]
+		working := p.open
+		p.open = func(*slog.Logger) (dataplane.Plane, error) { p.open = working; return nil, errors.New("no eBPF") }
+		p.apply(wireTo(toPE2, ""))
+		if rows, _ := p.Pseudowires(n.Context()); len(rows) != 1 || rows[0].State != stateDown || !strings.Contains(rows[0].Reason, "no eBPF") {
+			n.Errorf("got %+v", rows)
+		}
+		n.pass(retryDelay)
+		p.expect("10.0.0.2:1 up")
+	})
+}
+
+func TestWrongServicesAreRefused(t *testing.T) {
+	one := func(keys string) string { return "pseudowires: {w: {" + keys + "}}" }
+	two := func(a, b string) string {
+		return one(a+", peers: ["+toPE1+"]") + "\nvpls: {v: {pw-id: 2, circuits: [{" + b + "}]}}"
+	}
+	for text, want := range map[string]string{
+		two("interface: p", "interface: p, vlan: 1"):                         "p vlan 1 is taken, in whole or in part, by pseudowire w",
+		two("interface: p, vlan: 1", "interface: p"):                         "by pseudowire w",
+		two("interface: p, vlan: 1", "interface: p, vlan: 1, inner-vlan: 2"): "by pseudowire w",
+		two("interface: p, vlan: 1, inner-vlan: 2", "interface: p, vlan: 1"): "by pseudowire w",
+		two("interface: p", "interface: routed"):                             "by VRF acme",
+		two("interface: p", "interface: trunk, vlan: 7"):                     "by VRF globex",
+		two("interface: p", "interface: acme"):                               "acme is a VRF",
+		two("interface: p", "interface: q, inner-vlan: 1"):                   "need an outer tag",
+
+		wireTo(toPE1, "") + "\nvpls: {v: {pw-id: 1, mesh: [10.0.0.1]}}": "vpls.v.mesh.0: PW ID 1 to 10.0.0.1 is already used by pseudowire w",
+
+		wireTo("", ""):                                                         "there are 0 peers",
+		wireTo("{address: 10.0.0.1}", ""):                                      "add pw-id",
+		wireTo("{address: 10.0.0.99, pw-id: 1}", ""):                           "is this router",
+		wireTo("{address: 10.0.0.1, pw-id: 1, role: secondary}", ""):           "there is no primary",
+		wireTo("{address: 10.0.0.1, pw-id: 1, in-label: 16}", ""):              "needs both in-label and out-label",
+		wireTo(toPE1, "revertive: true"):                                       "no secondary to return from",
+		wireTo(redundant, "revert-delay: 1s"):                                  "set revertive: true",
+		one("peers: [" + toPE1 + "]"):                                          "a circuit needs a port",
+		one("segments: [" + toPE1 + "]"):                                       "list exactly two",
+		one("vlan: 1, segments: [" + toPE1 + "," + toPE2 + "]"):                "only passes frames on",
+		one("mtu: 9000, segments: [" + toPE1 + "," + toPE2 + "]"):              "passes from one signalled segment",
+		"vpls: {v: {pw-id: 1}}":                                                "nothing to bridge",
+		"vpls: {v: {pw-id: 1, spokes: [{address: 1.1.1.1, role: secondary}]}}": "not one of a redundant pair",
+	} {
+		if _, err := decode(text); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "\n") {
+			t.Errorf("%s:\n got %v\nwant %s", text, err, want)
+		}
+	}
+	for _, text := range []string{
+		two("interface: routed, vlan: 1", "interface: trunk, vlan: 8"),
+		two("interface: p, vlan: 1, inner-vlan: 1", "interface: p, vlan: 1, inner-vlan: 2"),
+	} {
+		if _, err := decode(text); err != nil {
+			t.Errorf("%s: %v", text, err)
+		}
+	}
+}
