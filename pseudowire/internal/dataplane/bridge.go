@@ -171,9 +171,7 @@ func (p *plane) enslave(id ID, port pair) error {
 	if err != nil {
 		return err
 	}
-	// The bridge forwards on a port only once it has heard of its carrier, which
-	// can take a second. Asking for the link has the kernel tell it now.
-	if _, err := p.kernel.LinkByIndex(port.near); err != nil {
+	if err := errors.Join(p.kernel.awaitUp(port.far), p.kernel.awaitUp(port.near)); err != nil {
 		return err
 	}
 	b.ports[port.near] = id

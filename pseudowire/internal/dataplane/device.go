@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/cilium/ebpf"
 	"github.com/safchain/ethtool"
@@ -74,6 +75,21 @@ func (k *kernel) raise(link int, in, out *ebpf.Program) error {
 		}
 	}
 	return k.LinkSetUp(byIndex(link))
+}
+
+// awaitUp returns once the kernel has acted on a link's carrier, which it does in
+// the background. Until then the link sends nothing, and a bridge ignores it.
+func (k *kernel) awaitUp(index int) error {
+	const patience = 5 * time.Second
+	for deadline := time.Now().Add(patience); ; time.Sleep(time.Millisecond) {
+		link, err := k.LinkByIndex(index)
+		if err != nil || link.Attrs().OperState == netlink.OperUp {
+			return err
+		}
+		if time.Now().After(deadline) {
+			return fmt.Errorf("%s is not up after %v", link.Attrs().Name, patience)
+		}
+	}
 }
 
 // addFunnel makes the pair in which the kernel segments and checksums frames.

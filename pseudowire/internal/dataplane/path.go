@@ -145,7 +145,7 @@ func (p *plane) followGateway(key gatewayKey, use bool) {
 	case entry.State&valid != 0 && len(entry.HardwareAddr) == len(mac):
 		mac, g.lost = MAC(entry.HardwareAddr), time.Time{}
 	case g.lost.IsZero():
-		g.lost, use = time.Now(), true
+		g.lost = time.Now()
 	case time.Since(g.lost) >= gatewayGrace:
 		mac = MAC{}
 	}

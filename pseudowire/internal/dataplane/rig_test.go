@@ -76,11 +76,24 @@ func (r *router) link(name string) *netlink.LinkAttrs {
 	return link.Attrs()
 }
 
+// linkUp waits until a link of the test's node can send.
+func linkUp(t *testing.T, name string) *netlink.LinkAttrs {
+	t.Helper()
+	var link netlink.Link
+	lab.Wait(t, func() (err error) {
+		if link, err = netlink.LinkByName(name); err == nil && link.Attrs().OperState != netlink.OperUp {
+			return fmt.Errorf("%s is %v", name, link.Attrs().OperState)
+		}
+		return err
+	})
+	return link.Attrs()
+}
+
 func (r *router) setPorts(uses map[string]Port) {
 	r.t.Helper()
 	ports := map[int]Port{}
 	for name, use := range uses {
-		ports[r.link(name).Index] = use
+		ports[linkUp(r.t, name).Index] = use
 	}
 	if faults := r.SetPorts(ports); len(faults) > 0 {
 		r.t.Fatal(faults)
@@ -193,9 +206,7 @@ type tap struct {
 func newTap(t *testing.T, node *lab.Node, port string) *tap {
 	t.Helper()
 	enter(t, node)
-	link, err := netlink.LinkByName(port)
-	must(t, err)
-	tap := listen(t, link.Attrs().Index, unix.ETH_P_ALL)
+	tap := listen(t, linkUp(t, port).Index, unix.ETH_P_ALL)
 	tap.name, tap.hearARP = port, !strings.HasPrefix(port, "core")
 	return tap
 }

@@ -45,21 +45,23 @@ func (w *watch) stop() {
 func (w *watch) run() {
 	defer close(w.done)
 	buffer := make([]byte, os.Getpagesize())
-	for {
-		if w.socket.SetReadDeadline(time.Now().Add(roundTime)) != nil {
-			return // It is closed.
-		}
-		for {
-			n, err := w.socket.Read(buffer)
-			if errors.Is(err, unix.ENOBUFS) {
-				w.round(true)
-			} else if err != nil {
-				break
-			} else {
-				w.hear(buffer[:n])
-			}
-		}
+	for w.socket.SetReadDeadline(time.Now().Add(roundTime)) == nil {
+		w.listen(buffer)
 		w.round(false)
+	}
+}
+
+// listen returns at the socket's deadline, or when it is closed.
+func (w *watch) listen(buffer []byte) {
+	for {
+		switch n, err := w.socket.Read(buffer); {
+		case err == nil:
+			w.hear(buffer[:n])
+		case errors.Is(err, unix.ENOBUFS):
+			w.round(true)
+		default:
+			return
+		}
 	}
 }
 
@@ -100,6 +102,7 @@ func (w *watch) hear(news []byte) {
 		}
 		address, _ := netip.AddrFromSlice(entry.IP)
 		if key := (gatewayKey{entry.LinkIndex, address.Unmap()}); p.gateways[key] != nil {
+			// To use an entry at once would undo a flush while it is under way.
 			p.followGateway(key, false)
 		}
 	}

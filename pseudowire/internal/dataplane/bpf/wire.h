@@ -105,9 +105,7 @@ static __always_inline enum reason encapsulate(struct __sk_buff *skb, const stru
 #pragma unroll
 	for (int i = 0; i < MAX_LABELS; i++)
 		head.labels[i] = bpf_htonl(hop->labels[i] << LABEL_SHIFT | class | MAX_TTL);
-	__u64 head_len = ETH_HLEN + (__u64)hop->depth * ENTRY_LEN;
-	if (head_len > ETH_HLEN + sizeof head.labels)
-		return INTERNAL;
+	__u64 transport_len = (__u64)hop->depth * ENTRY_LEN;
 
 	// The control word is all zeroes, as is the room that is made for it.
 	__u32 own = wire->label << LABEL_SHIFT | class | ttl;
@@ -120,14 +118,18 @@ static __always_inline enum reason encapsulate(struct __sk_buff *skb, const stru
 		tail[1] = bpf_htonl(flow << LABEL_SHIFT | BOTTOM | 1);
 		tail_len += ENTRY_LEN;
 	}
-	__u32 room = head_len + tail_len + (wire->control_word ? ENTRY_LEN : 0);
+	__u32 room = ETH_HLEN + transport_len + tail_len + (wire->control_word ? ENTRY_LEN : 0);
 
 	if ((wire->tagged && push_tag(skb, ETH_P_8021Q, wire->outer, priority)) || begin_retype(skb))
 		return INTERNAL;
 	if (skb->len + room - ETH_HLEN > hop->mtu)
 		return OVERSIZED;
-	if (bpf_skb_change_head(skb, room, 0) || bpf_skb_store_bytes(skb, 0, &head, head_len, 0) ||
-	    bpf_skb_store_bytes(skb, head_len, tail, tail_len, 0) || !finish_retype(skb))
+	if (bpf_skb_change_head(skb, room, 0))
+		return INTERNAL;
+	// The verifier of Linux 6.1 loses a bound that is checked earlier than its use.
+	barrier_var(transport_len);
+	if (transport_len > sizeof head.labels || bpf_skb_store_bytes(skb, 0, &head, ETH_HLEN + transport_len, 0) ||
+	    bpf_skb_store_bytes(skb, ETH_HLEN + transport_len, tail, tail_len, 0) || !finish_retype(skb))
 		return INTERNAL;
 	return PASSED;
 }
