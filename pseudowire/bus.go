@@ -22,7 +22,11 @@ func (e *engine) linksChanged(batch nsm.Batch[string, nsm.Interface]) {
 	e.followPaths()
 	for _, change := range batch.Changes {
 		for _, c := range e.ports[change.Key] {
-			c.evaluate()
+			if change.Value.Up {
+				c.evaluate()
+			} else {
+				c.circuitFailed()
+			}
 		}
 	}
 }

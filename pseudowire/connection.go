@@ -88,6 +88,21 @@ func (c *connection) evaluate() {
 	}
 }
 
+// circuitFailed tells the peers first, as only they can move the traffic. Nothing
+// passes a dead circuit, so the rest can wait for a thousand others to do the same.
+func (c *connection) circuitFailed() {
+	const tidyDelay = 50 * time.Millisecond
+	c.installNearEnds()
+	for _, w := range c.wires {
+		w.speak()
+	}
+	if c.bridge != nil { // Its addresses must go at once.
+		c.evaluate()
+	} else {
+		c.timer.Within(tidyDelay)
+	}
+}
+
 func (c *connection) installNearEnds() {
 	e, end := c.e, dataplane.End{Connection: c.id, MTU: int(c.wire.MTU)}
 	c.planeFault = ""
@@ -139,11 +154,8 @@ func (c *connection) join(ends [2]dataplane.ID) {
 	}
 	for _, w := range c.wires {
 		c.settled = c.settled || w.Role == primaryRole && w.id == ends[1]
-		if wasIn, isIn := before[0] == w.id || before[1] == w.id, w.joined(); isIn && !wasIn {
-			c.e.log.Info("wire active", "service", c.service.name, "wire", w.key().String())
-		} else if wasIn && !isIn {
-			_, reason := w.state()
-			c.e.log.Warn("wire inactive", "service", c.service.name, "wire", w.key().String(), "reason", reason)
+		if wasJoined := before[0] == w.id || before[1] == w.id; wasJoined != w.joined() {
+			c.e.journal.note(w)
 		}
 	}
 }

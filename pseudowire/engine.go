@@ -17,8 +17,9 @@ const retryDelay = 5 * time.Second
 // An engine owns the module's state, which only its loop touches.
 type engine struct {
 	*Module
-	loop  *loop.Loop
-	retry *loop.Timer
+	loop    *loop.Loop
+	retry   *loop.Timer
+	journal journal
 	intent
 
 	plane   dataplane.Plane // nil without services, or if it cannot be loaded
@@ -41,10 +42,12 @@ func (m *Module) newEngine() *engine {
 		wires: map[nsm.WireKey]*wire{}, paths: map[netip.Addr]*path{},
 	}
 	e.retry = e.loop.NewTimer(func() { e.configure(e.intent) })
+	e.journal = journal{log: m.log, timer: e.loop.NewTimer(e.journal.write)}
 	return e
 }
 
 func (e *engine) run(ctx context.Context) {
+	defer e.journal.write()
 	defer e.closePlane()
 	defer func() {
 		for key := range e.bus.Wires.Offers.Snapshot() {

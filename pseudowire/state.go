@@ -93,10 +93,10 @@ func (e *engine) endRows(vpls bool) (rows []EndRow) {
 
 func (c *connection) circuitState() (state, reason string) {
 	switch fault := cmp.Or(c.circuitFault, c.planeFault); {
-	case c.joined[0] != 0:
-		return stateUp, ""
 	case fault != "":
 		return stateDown, fault
+	case c.joined[0] != 0:
+		return stateUp, ""
 	case c.standby:
 		return stateStandby, "the circuit is set to standby"
 	}
@@ -106,12 +106,12 @@ func (c *connection) circuitState() (state, reason string) {
 func (w *wire) state() (state, reason string) {
 	c := w.connection
 	switch fault := cmp.Or(w.fault(), c.planeFault); {
-	case w.joined():
-		return stateUp, ""
 	case fault != "":
 		return stateDown, fault
 	case c.circuitFault != "":
 		return stateDown, fmt.Sprintf("the circuit %s is down: %s", c.circuit, c.circuitFault)
+	case w.joined():
+		return stateUp, ""
 	case c.standby:
 		return stateStandby, "the circuit is set to standby"
 	case w.fitness() == peerStandsBy && !c.standsBy(w):

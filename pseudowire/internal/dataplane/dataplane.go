@@ -144,6 +144,6 @@ type Station struct {
 type Counters struct {
 	InPackets, InBytes, OutPackets, OutBytes uint64
 	// Drops is by reason, and has no zeroes: inactive, oversized, truncated,
-	// no-path, bad-stack, control-channel, unknown-label, internal.
+	// no-path, bad-stack, control-channel, unknown-label, link-local, internal.
 	Drops map[string]uint64
 }
