@@ -5,7 +5,7 @@ LAB := $(SUDO) env SELVEDGE_BINARY=$(CURDIR)/bin/selvedge SELVEDGE_LAB_KERNEL=$(
 
 GOLANGCI_LINT := bin/golangci-lint-v2.15.0
 
-.PHONY: build generate fresh lint demo lab test test-unit test-dataplane test-e2e bin/demo
+.PHONY: build generate fresh lint demo lab test test-unit test-dataplane test-e2e bench bin/demo
 .NOTPARALLEL:
 
 build:
@@ -59,3 +59,9 @@ test-e2e: build
 	@echo "==> Testing against FRR and BIRD, in a guest where this kernel lacks VRF or MPLS"
 	CGO_ENABLED=0 go test -c -o bin/e2e.test ./e2e
 	cd e2e && $(LAB) ../bin/e2e.test -test.v -test.timeout=30m -test.parallel=4 -test.run='$(RUN)'
+
+# Benchmarks want a machine that is doing nothing else.
+bench: build
+	@scripts/install-lab test
+	CGO_ENABLED=0 go test -c -o bin/e2e.test ./e2e
+	cd e2e && $(LAB) ../bin/e2e.test -test.run='^$$' -test.bench='$(or $(RUN),.)' -test.benchtime=9x

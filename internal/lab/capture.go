@@ -74,12 +74,24 @@ func openPort(port string, etherType uint16) (int, error) {
 
 // Send transmits a whole Ethernet frame from one of the node's ports.
 func (n *Node) Send(port string, frame []byte) error {
+	return n.Repeat(port, [][]byte{frame}, time.Millisecond, 1)
+}
+
+// Repeat transmits some frames so many times, once in each interval.
+func (n *Node) Repeat(port string, frames [][]byte, interval time.Duration, times int) error {
 	return n.Do(func() error {
 		socket, err := openPort(port, 0)
 		if err != nil {
 			return err
 		}
-		_, err = unix.Write(socket, frame)
+		ticker := time.NewTicker(interval)
+		defer ticker.Stop()
+		for i := 0; i < times*len(frames) && err == nil; i++ {
+			if i > 0 && i%len(frames) == 0 {
+				<-ticker.C
+			}
+			_, err = unix.Write(socket, frames[i%len(frames)])
+		}
 		return errors.Join(err, unix.Close(socket))
 	})
 }

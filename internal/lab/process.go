@@ -66,6 +66,9 @@ func (p *process) exited() bool {
 	}
 }
 
+// HasDaemon reports whether a daemon runs on the node.
+func (n *Node) HasDaemon() bool { return len(n.processes) > 0 }
+
 // PID is the process ID of the node's first daemon, which must be running.
 func (n *Node) PID() int { return n.processes[0].cmd.Process.Pid }
 

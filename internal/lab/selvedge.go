@@ -36,7 +36,7 @@ func (selvedge) state(n *Node) []Query {
 	for _, what := range []string{
 		"status", "interfaces", "vrfs", "routes", "tunnels", "labels",
 		"ospf interfaces", "ospf neighbors", "ospf sham-links", "ospf database",
-		"ldp discovery", "ldp neighbors", "ldp bindings", "bgp neighbors", "bgp routes",
+		"ldp discovery", "ldp neighbors", "ldp bindings", "bgp neighbors", "bgp routes", "pseudowires", "vpls", "core-drops",
 	} {
 		queries = append(queries, n.Show(what))
 	}
