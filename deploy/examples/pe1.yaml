@@ -38,3 +38,10 @@ vrfs:
           0.0.0.0:
             interfaces:
               ce0: {network: point-to-point, hello-interval: 1s, dead-interval: 20s}
+
+pseudowires:
+  acme-line:
+    interface: ac0               # the whole port
+    peers:
+      - {address: 10.0.0.2, pw-id: 100}
+      - {address: 10.0.0.3, pw-id: 100, role: secondary}

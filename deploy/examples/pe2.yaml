@@ -38,3 +38,9 @@ vrfs:
           0.0.0.0:
             interfaces:
               ce0: {network: point-to-point, hello-interval: 1s, dead-interval: 20s}
+
+pseudowires:
+  acme-line:
+    interface: ac0
+    peers:
+      - {address: 10.0.0.1, pw-id: 100}

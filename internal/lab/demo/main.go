@@ -51,7 +51,7 @@ func run(dir string, shell bool) (int, error) {
 		return lab.InGuest(context.Background(), os.Args[1:], terminal, os.Stdout)
 	}
 	return perform(func(t lab.T) {
-		fmt.Printf("==> Starting five routers from %s\n%s\n", dir, tour.Diagram)
+		fmt.Printf("==> Starting the routers from %s\n%s\n", dir, tour.Diagram)
 		net := lab.Start(t, topology)
 		if shell {
 			explore(t, net)
@@ -65,6 +65,9 @@ func demonstrate(t lab.T, net *lab.Network) {
 	steps := tour.Steps(net)
 	for i, step := range steps {
 		fmt.Printf("==> Check %d of %d: %s\n", i+1, len(steps), step.Claim)
+		for _, action := range step.Actions {
+			action.Must(t)
+		}
 		lab.Wait(t, step.Checks...)
 		for _, view := range step.Views {
 			fmt.Printf("\n  %s\n", view)

@@ -5,12 +5,13 @@ unset HISTFILE
 
 help() {
 	cat <<-'END'
-		Each router's name is a command: ce1, pe1, p, pe2, ce2.
+		Each router's name is a command: ce1, pe1, p, pe2, pe3, ce2; so are the hosts h1 and h2.
 
 		  pe1 show ospf neighbors             selvedge show; "pe1 show --help" lists the tables
 		  ce1 show ip ospf route              FRR's show commands
 		  ce1 ping -I 172.16.1.1 172.16.2.1   any program, in that router's network
 		  p ip link set eth2 down
+		  pe1 switchover pseudowire acme-line
 		  pe1 log                             what its daemons have printed
 		  vi "$(pe1 config)"; pe1 reload      change a copy of a PE's configuration
 		  ce1 vtysh                           configure an FRR router
@@ -27,7 +28,7 @@ on_router() {
 	case $software:${1-} in
 	*:) help ;;
 	*:log) cat "${!dir}/log" ;;
-	selvedge:show) "$SELVEDGE_BINARY" "$@" --socket "${!dir}/selvedge.sock" ;;
+	selvedge:show | selvedge:switchover) "$SELVEDGE_BINARY" "$@" --socket "${!dir}/selvedge.sock" ;;
 	selvedge:config) echo "$config" ;;
 	selvedge:reload) "$SELVEDGE_BINARY" check "$config" && kill -HUP "${!pid}" ;;
 	frr:show) vtysh -N "$namespace" -c "$*" ;;
@@ -36,7 +37,7 @@ on_router() {
 	esac
 }
 
-for router in ce1 pe1 p pe2 ce2; do
+for router in ce1 pe1 p pe2 pe3 ce2 h1 h2; do
 	eval "$router() { on_router $router \"\$@\"; }"
 done
 

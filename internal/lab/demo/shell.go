@@ -27,8 +27,10 @@ func explore(t lab.T, net *lab.Network) {
 	shell.Stdin, shell.Stdout, shell.Stderr = os.Stdin, os.Stdout, os.Stderr
 	shell.Env = os.Environ()
 	for _, node := range net.Nodes() {
-		shell.Env = append(shell.Env, fmt.Sprintf("LAB_DIR_%s=%s", node.Name, node.Dir),
-			fmt.Sprintf("LAB_PID_%s=%d", node.Name, node.PID()))
+		shell.Env = append(shell.Env, fmt.Sprintf("LAB_DIR_%s=%s", node.Name, node.Dir))
+		if node.HasDaemon() {
+			shell.Env = append(shell.Env, fmt.Sprintf("LAB_PID_%s=%d", node.Name, node.PID()))
+		}
 	}
 	// The shell's status is only that of the user's last command.
 	err := shell.Run()

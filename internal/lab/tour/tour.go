@@ -13,9 +13,12 @@ import (
 // Diagram draws the network.
 const Diagram = `
   172.16.1.1    10.0.0.1        10.0.0.9        10.0.0.2    172.16.2.1
-     ce1 -------- pe1 ----------- p ------------- pe2 -------- ce2
-     FRR   OSPF  Selvedge        FRR           Selvedge  OSPF  FRR
-                    '--- OSPF, LDP, iBGP VPNv4 ---'
+     ce1 -------- pe1 ----------- p ------------- pe2 -------- ce2     L3VPN with OSPF
+                 /                |                  \
+     h1 --------'                 '-------------- pe3 -------- h2      redundant pseudowire
+  192.168.0.1                                   10.0.0.3    192.168.0.2
+
+  The PEs are Selvedge; ce1, p and ce2 are FRR. Host h2 has a port on pe2 and one on pe3.
 `
 
 const coreMTU = 1600
@@ -36,12 +39,19 @@ func Topology(dir string) (lab.Topology, error) {
 			"p":   lab.FRR(read("p.conf")),
 			"pe2": lab.Selvedge(read("pe2.yaml")),
 			"ce2": lab.FRR(read("ce2.conf")),
+			"pe3": lab.Selvedge(read("pe3.yaml")),
+			"h1":  lab.Host("ip address add 192.168.0.1/24 dev eth0"),
+			// A standby wire passes nothing, so the two ports can simply be bridged.
+			"h2": lab.Host("ip link add both up address 02:00:00:00:00:02 type bridge", "ip link set eth2 master both", "ip link set eth3 master both",
+				"ip address add 192.168.0.2/24 dev both"),
 		},
 		Links: []lab.Link{
 			lab.Wire("ce1:eth0", "pe1:ce0"),
 			lab.Wire("pe1:core0", "p:eth1").MTU(coreMTU),
 			lab.Wire("p:eth2", "pe2:core0").MTU(coreMTU),
 			lab.Wire("pe2:ce0", "ce2:eth0"),
+			lab.Wire("p:eth3", "pe3:core0").MTU(coreMTU),
+			lab.Wire("h1:eth0", "pe1:ac0"), lab.Wire("pe2:ac0", "h2:eth2"), lab.Wire("pe3:ac0", "h2:eth3"),
 		},
 	}
 	return topology, problems
@@ -50,6 +60,8 @@ func Topology(dir string) (lab.Topology, error) {
 // A Step is a claim about the network.
 type Step struct {
 	Claim string
+	// Actions are run once, first.
+	Actions []lab.Query
 	// Checks all hold once the claim is true.
 	Checks []lab.Condition
 	// Views then show it to the reader.
@@ -60,6 +72,10 @@ type Step struct {
 func Steps(net *lab.Network) []Step {
 	ce1, pe1, p, pe2, ce2 := net.Node("ce1"), net.Node("pe1"), net.Node("p"), net.Node("pe2"), net.Node("ce2")
 	ping := ce1.Exec("ping", "-n", "-c3", "-i0.2", "-W5", "-Mdo", "-s1472", "-I172.16.1.1", "172.16.2.1")
+	overWire := net.Node("h1").Exec("ping", "-n", "-c3", "-i0.2", "-W5", "-Mdo", "-s1472", "192.168.0.2")
+	wire := func(peer, state string) lab.Condition {
+		return pe1.HasRow("pseudowires", lab.Row{"peer": peer, "state": state})
+	}
 	return []Step{{
 		Claim: "OSPF is Full in the core and with both customer sites",
 		Checks: []lab.Condition{
@@ -98,6 +114,15 @@ func Steps(net *lab.Network) []Step {
 		Claim:  "Packets of 1500 bytes cross the core whole",
 		Checks: []lab.Condition{ping.Has(" 3 received")},
 		Views:  []lab.Query{ping},
+	}, {
+		Claim:  "A pseudowire carries Ethernet by its primary, while the secondary stands by",
+		Checks: []lab.Condition{wire("10.0.0.2", "up"), wire("10.0.0.3", "standby"), overWire.Has(" 3 received, 0%")},
+		Views:  []lab.Query{pe1.Show("pseudowires")},
+	}, {
+		Claim:   "When the far host's port to the primary fails, the secondary takes over",
+		Actions: []lab.Query{net.Node("h2").Sh("ip link set eth2 down")},
+		Checks:  []lab.Condition{wire("10.0.0.2", "down"), wire("10.0.0.3", "up"), overWire.Has(" 3 received, 0%")},
+		Views:   []lab.Query{pe1.Show("pseudowires"), overWire},
 	}}
 }
 
