@@ -31,6 +31,12 @@ func (e *engine) linksChanged(batch nsm.Batch[string, nsm.Interface]) {
 	}
 }
 
+// devicesChanged follows roles, which can change while the link itself does not.
+func (e *engine) devicesChanged(nsm.Batch[string, nsm.Device]) {
+	e.followPorts()
+	e.followPaths()
+}
+
 func (e *engine) tunnelsChanged(batch nsm.Batch[netip.Addr, nsm.Tunnel]) {
 	for _, change := range batch.Changes {
 		if p := e.paths[change.Key]; p != nil {

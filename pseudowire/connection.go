@@ -20,6 +20,9 @@ type connection struct {
 	bridge            *bridge
 	wires             []*wire
 
+	// link is the index of the port that the circuit was last set on.
+	link int
+
 	circuitFault, planeFault string
 	// joined is the ends that the data plane passes frames between.
 	joined [2]dataplane.ID
@@ -29,7 +32,9 @@ type connection struct {
 	chosenAt, created time.Time
 	// settled is set once the primary has forwarded, or the operator has chosen.
 	settled bool
-	timer   *loop.Timer
+	// yields counts the moves from a sound primary whose peer stood by.
+	yields int
+	timer  *loop.Timer
 }
 
 func (e *engine) addConnection(p plan) *connection {
@@ -115,6 +120,10 @@ func (c *connection) installNearEnds() {
 		return
 	}
 	link, _ := e.bus.Links.Get(c.circuit.Interface)
+	// The old port may live on under another name, as another service's circuit.
+	if link.Index != c.link && e.failed(e.plane.RemoveEnd(c.circuitID)) == "" {
+		c.link = link.Index
+	}
 	if c.circuitFault = e.linkFault(link); c.circuitFault == "" {
 		end.Circuit = dataplane.Circuit{Link: link.Index, LinkMTU: link.MTU, Outer: c.circuit.VLAN, Inner: c.circuit.InnerVLAN, Dot1AD: c.circuit.Dot1AD}
 		c.circuitFault = e.failed(e.plane.SetEnd(c.circuitID, end))

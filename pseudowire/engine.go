@@ -135,6 +135,7 @@ func (e *engine) openPlane() {
 	e.unwatch = []func(){
 		e.bus.Wires.Signals.Watch(e.loop, e.signalsChanged),
 		e.bus.Links.Watch(e.loop, e.linksChanged),
+		e.bus.Devices.Watch(e.loop, e.devicesChanged),
 		e.bus.Tunnels.Signalled.Watch(e.loop, e.tunnelsChanged),
 		e.bus.LabelRoutes.Watch(e.loop, e.kernelLabelsChanged),
 		plane.Paths().Watch(e.loop, e.gatewaysChanged),

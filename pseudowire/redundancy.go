@@ -14,6 +14,9 @@ const (
 	startupTime = time.Minute
 	// followTime is how long a peer has to follow a change of wire.
 	followTime = time.Second
+	// maxYields is how often a peer may turn the primary down before this end stops
+	// trying it: every try interrupts the traffic. Once can be two moves that crossed.
+	maxYields = 2
 )
 
 // A fitness ranks wires.
@@ -70,11 +73,17 @@ func (c *connection) choose() {
 	if c.chosen == nil {
 		c.chosen = secondary.other()
 	}
+	if secondary.other().fitness() == faulty || c.settled && !c.redundancy.Revertive {
+		c.yields = 0
+	}
 	c.timer.Stop()
 	if due, moves := c.nextMove(); moves {
 		if wait := time.Until(due); wait > 0 {
 			c.timer.Reset(wait)
 		} else {
+			if c.chosen != secondary && c.chosen.fitness() == peerStandsBy {
+				c.yields++
+			}
 			c.chosen, c.chosenAt = c.chosen.other(), time.Now()
 			c.timer.Reset(2 * followTime) // to see whether the peer has followed
 		}
@@ -95,7 +104,7 @@ func (c *connection) nextMove() (due time.Time, moves bool) {
 			wait *= 2
 		}
 		return c.chosenAt.Add(wait), true
-	case other.Role == secondaryRole || !other.available():
+	case other.Role == secondaryRole || !other.worthReturningTo():
 		return time.Time{}, false
 	case !c.settled && time.Since(c.created) < startupTime:
 		return time.Time{}, true
@@ -107,6 +116,10 @@ func (c *connection) nextMove() (due time.Time, moves bool) {
 // that has both wires is taken to stand by only because this end does.
 func (w *wire) available() bool {
 	return w.fitness() == forwarding || w.fitness() == peerStandsBy && w.Address == w.other().Address && w.other().fitness() == forwarding
+}
+
+func (w *wire) worthReturningTo() bool {
+	return w.fitness() == forwarding || w.available() && w.connection.yields < maxYields
 }
 
 // switchover is the operator's choice. It returns why it is refused, if it is.

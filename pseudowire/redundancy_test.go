@@ -101,12 +101,14 @@ func TestManualSwitchover(t *testing.T) {
 	})
 }
 
+// pairTo is a primary and a secondary to one PE.
+func pairTo(peer, primary, secondary int, more string) string {
+	return wireTo(fmt.Sprintf("{address: 10.0.0.%[1]d, pw-id: %d}, {address: 10.0.0.%[1]d, pw-id: %[3]d, role: secondary}", peer, primary, secondary), more)
+}
+
 // Both wires are between the same two PEs, and each PE chooses for itself.
 func TestBothEndsAgreeOnOneWire(t *testing.T) {
-	pair := func(peer, primary, secondary int) string {
-		return wireTo(fmt.Sprintf("{address: 10.0.0.%[1]d, pw-id: %d}, {address: 10.0.0.%[1]d, pw-id: %[3]d, role: secondary}", peer, primary, secondary), "")
-	}
-	simulate(t, map[int]string{1: pair(2, 1, 2), 2: pair(1, 1, 2)}, func(n *network) {
+	simulate(t, map[int]string{1: pairTo(2, 1, 2, ""), 2: pairTo(1, 1, 2, "")}, func(n *network) {
 		for _, want := range [][2]string{{"standby", "up"}, {"up", "standby"}} {
 			n.pass(5 * time.Second)
 			if err := n.pes[1].SwitchPseudowire(n.Context(), "w"); err != nil {
@@ -118,7 +120,7 @@ func TestBothEndsAgreeOnOneWire(t *testing.T) {
 		}
 	})
 	// Even if they disagree on which is the primary.
-	simulate(t, map[int]string{1: pair(2, 1, 2), 2: pair(1, 2, 1)}, func(n *network) {
+	simulate(t, map[int]string{1: pairTo(2, 1, 2, ""), 2: pairTo(1, 2, 1, "")}, func(n *network) {
 		n.pass(2 * time.Minute)
 		n.pes[1].plane.changes = nil
 		n.pass(time.Hour)
@@ -126,6 +128,36 @@ func TestBothEndsAgreeOnOneWire(t *testing.T) {
 		if !n.pes[1].forwards(24000) && !n.pes[1].forwards(24001) {
 			n.Error("no wire forwards")
 		}
+	})
+}
+
+func TestRevertiveEndsWithOppositePrimariesComeToRest(t *testing.T) {
+	simulate(t, map[int]string{1: pairTo(2, 1, 2, "revertive: true"), 2: pairTo(1, 2, 1, "revertive: true")}, func(n *network) {
+		n.pass(time.Minute)
+		n.pes[1].plane.changes = nil
+		n.pass(time.Minute)
+		n.pes[1].changed()
+		if !n.pes[1].forwards(24000) && !n.pes[1].forwards(24001) {
+			n.Error("no wire forwards")
+		}
+	})
+}
+
+// PE 2 has the wires as two services, and so never follows PE 1's choice.
+func TestRevertiveYieldsToAPeerThatStaysOnTheSecondary(t *testing.T) {
+	far := func(standby bool) string {
+		return fmt.Sprintf(`pseudowires:
+  a: {interface: ac0, vlan: 1, standby: %t, peers: [{address: 10.0.0.1, pw-id: 1}]}
+  b: {interface: ac0, vlan: 2, peers: [{address: 10.0.0.1, pw-id: 2}]}`, standby)
+	}
+	simulate(t, map[int]string{1: pairTo(2, 1, 2, "revertive: true"), 2: far(true)}, func(n *network) {
+		n.pass(10 * time.Second)
+		n.pes[1].plane.changes = nil
+		n.pass(time.Minute)
+		n.pes[1].changed()
+		n.pes[1].expect("10.0.0.2:1 standby: the other wire is the chosen one", "10.0.0.2:2 up")
+		n.pes[2].apply(far(false))
+		n.pes[1].expect("10.0.0.2:1 up", "10.0.0.2:2 standby")
 	})
 }
 

@@ -2,6 +2,7 @@ package pseudowire
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net/netip"
@@ -26,8 +27,11 @@ type fakePlane struct {
 	joined  map[dataplane.ID][2]dataplane.ID
 	paths   nsm.Topic[dataplane.ID, string]
 	peers   map[dataplane.ID]netip.Addr // by path
+	ports   map[int]dataplane.Port
 	changes []string
 	closed  bool
+	// refused is a label for which no end can be set.
+	refused mpls.Label
 }
 
 func (f *fakePlane) name(id dataplane.ID) string {
@@ -42,7 +46,6 @@ func (f *fakePlane) name(id dataplane.ID) string {
 	return "nothing"
 }
 
-func (f *fakePlane) SetPorts(map[int]dataplane.Port) map[int]error  { return nil }
 func (f *fakePlane) SetKernelLabel(mpls.Label, bool) error          { return nil }
 func (f *fakePlane) SetBridge(dataplane.ID, dataplane.Bridge) error { return nil }
 func (f *fakePlane) RemoveBridge(dataplane.ID) error                { return nil }
@@ -50,11 +53,24 @@ func (f *fakePlane) Paths() *nsm.Topic[dataplane.ID, string]        { return &f.
 func (f *fakePlane) RemoveEnd(id dataplane.ID) error                { delete(f.ends, id); return nil }
 func (f *fakePlane) Close() error                                   { f.closed = true; return nil }
 
+func (f *fakePlane) SetPorts(ports map[int]dataplane.Port) map[int]error {
+	f.ports = ports
+	return nil
+}
+
 func (f *fakePlane) Counters(dataplane.ID) (dataplane.Counters, error) {
 	return dataplane.Counters{}, nil
 }
 
 func (f *fakePlane) SetEnd(id dataplane.ID, end dataplane.End) error {
+	if f.refused != 0 && end.Wire.In == f.refused {
+		return errors.New("no room")
+	}
+	for other, has := range f.ends {
+		if a, b := has.Circuit, end.Circuit; other != id && a.Link != 0 && a.Link == b.Link && a.Outer == b.Outer && a.Inner == b.Inner {
+			return errors.New("the circuit belongs to another end")
+		}
+	}
 	if f.ends[id] != end {
 		f.ends[id], f.changes = end, append(f.changes, "set")
 	}

@@ -120,7 +120,7 @@ func (w *wire) state() (state, reason string) {
 		return stateDown, "the other segment is down"
 	case c.kind == switched:
 		return stateStandby, "the other segment stands by"
-	case c.redundancy.Revertive && w.Role == primaryRole && w.available():
+	case c.redundancy.Revertive && w.Role == primaryRole && w.worthReturningTo():
 		return stateStandby, fmt.Sprintf("returning to it in %s", c.timer.Remaining().Round(time.Second))
 	}
 	return stateStandby, "the other wire is the chosen one"

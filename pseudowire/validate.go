@@ -53,12 +53,18 @@ func (c Config) Validate(p config.Problems, around Surroundings) {
 
 func (l LineConfig) validate(p config.Problems) {
 	if !p.At("segments").Given() {
+		l.WireConfig.validate(p, anySignalled(l.Peers))
 		l.CircuitConfig.validate(p)
 		l.RedundancyConfig.validate(p)
 		return
 	}
 	if len(l.Segments) != 2 {
 		p.At("segments").Addf("frames are switched between two segments; list exactly two")
+	}
+	if l.MTUIgnore {
+		p.At("mtu-ignore").Addf("a switching PE compares no MTUs; remove the key, and set it at the far ends")
+	} else {
+		l.WireConfig.validate(p, anySignalled(l.Segments))
 	}
 	refuseSecondaries(l.Segments, p.At("segments"), "a segment")
 	for key, set := range map[string]bool{
@@ -72,6 +78,18 @@ func (l LineConfig) validate(p config.Problems) {
 	for key, set := range map[string]bool{"type": l.Type == taggedType, "mtu": l.MTU != 1500, "signalled-mtu": l.SignalledMTU != 0} {
 		if set && !slices.ContainsFunc(l.Segments, PeerConfig.static) {
 			p.At(key).Addf("this passes from one signalled segment to the other; remove the key")
+		}
+	}
+}
+
+func anySignalled(peers []PeerConfig) bool {
+	return slices.ContainsFunc(peers, func(peer PeerConfig) bool { return !peer.static() })
+}
+
+func (c WireConfig) validate(p config.Problems, signalled bool) {
+	for key, set := range map[string]bool{"signalled-mtu": c.SignalledMTU != 0, "mtu-ignore": c.MTUIgnore} {
+		if set && !signalled {
+			p.At(key).Addf("no wire of this service is signalled; remove the key")
 		}
 	}
 }
@@ -93,6 +111,7 @@ func (v VPLSConfig) validate(p config.Problems) {
 	if v.Uplink != nil {
 		v.Uplink.validate(p.At("uplink"))
 	}
+	v.WireConfig.validate(p, len(v.Mesh) > 0 || anySignalled(v.Spokes) || v.Uplink != nil && anySignalled(v.Uplink.Peers))
 	if len(v.Circuits)+len(v.Mesh)+len(v.Spokes) == 0 {
 		p.Addf("there is nothing to bridge; add circuits, mesh or spokes")
 	}

@@ -168,6 +168,9 @@ func (w *wire) status() nsm.WireStatus {
 		if status |= w.other().signal.Status; w.other().path.fault != "" {
 			status |= nsm.CoreReceiveFault
 		}
+		if w.other().unfit != "" {
+			status |= nsm.NotForwarding
+		}
 	}
 	return status
 }

@@ -47,6 +47,36 @@ func TestChangeDisturbsNoOtherServiceAndKeepsTheLabel(t *testing.T) {
 	})
 }
 
+func TestCircuitsFollowPortsThatSwapNames(t *testing.T) {
+	const near = `pseudowires:
+  a: {interface: ac0, peers: [{address: 10.0.0.2, pw-id: 1, in-label: 101, out-label: 101}]}
+  b: {interface: ac1, peers: [{address: 10.0.0.2, pw-id: 2, in-label: 102, out-label: 102}]}`
+	simulate(t, map[int]string{1: near, 2: "{}"}, func(n *network) {
+		p := n.pes[1]
+		for _, indexes := range []map[string]int{{"ac0": 2, "ac1": 3}, {"ac0": 3, "ac1": 2}} {
+			for name, index := range indexes {
+				p.bus.Links.Set(name, nsm.Interface{Name: name, Index: index, Up: true})
+			}
+			n.pass(retryDelay)
+			p.expect("10.0.0.2:1 up", "10.0.0.2:2 up")
+		}
+	})
+}
+
+// A reload reaches the services and the devices in either order.
+func TestPortTakesLabelsOnlyWhileItIsTheProviders(t *testing.T) {
+	simulate(t, map[int]string{1: wireTo(toPE2, "vlan: 1")}, func(n *network) {
+		p := n.pes[1]
+		for _, role := range []nsm.Role{nsm.Provider, nsm.Trunk} {
+			p.bus.Devices.Set("ac0", nsm.Device{Name: "ac0", Role: role})
+			synctest.Wait()
+			if core := p.plane.ports[2]&dataplane.Core != 0; core != (role == nsm.Provider) {
+				n.Errorf("with the role %v, the port takes labels: %t", role, core)
+			}
+		}
+	})
+}
+
 func TestStaticWireNeedsOnlyALabelPath(t *testing.T) {
 	simulate(t, map[int]string{1: wireTo("{address: 10.0.0.2, pw-id: 1, in-label: 100, out-label: 200}", ""), 2: "{}"}, func(n *network) {
 		p := n.pes[1]
@@ -79,6 +109,17 @@ func TestSwitchingPEPassesParametersAndStatusOn(t *testing.T) {
 		n.pes[3].expect("10.0.0.2:7 down: 10.0.0.2 signals core transmit fault")
 		n.pes[2].reach(n.pes[3], true)
 		n.pes[1].expect("10.0.0.2:1 up")
+	})
+}
+
+func TestSegmentThatCannotBeInstalledIsAFaultAtBothEnds(t *testing.T) {
+	const segments = "pseudowires: {w: {segments: [" + toPE1 + ", {address: 10.0.0.3, pw-id: 1}]}}"
+	simulate(t, map[int]string{1: wireTo(toPE2, ""), 2: segments, 3: "{}"}, func(n *network) {
+		offer, _ := n.pes[2].bus.Wires.Offers.Get(nsm.WireKey{Peer: n.pes[3].address, ID: 1})
+		n.pes[2].plane.refused = offer.Label
+		n.pes[3].apply(wireTo(toPE2, ""))
+		n.pes[3].expect("10.0.0.2:1 down: 10.0.0.2 signals not forwarding")
+		n.pes[1].expect("10.0.0.2:1 down: 10.0.0.2 signals not forwarding")
 	})
 }
 
@@ -127,6 +168,7 @@ func TestDataPlaneThatCannotLoadIsTheReasonAndIsTriedAgain(t *testing.T) {
 }
 
 func TestWrongServicesAreRefused(t *testing.T) {
+	const static = "{address: 10.0.0.1, pw-id: 1, in-label: 16, out-label: 16}"
 	one := func(keys string) string { return "pseudowires: {w: {" + keys + "}}" }
 	two := func(a, b string) string {
 		return one(a+", peers: ["+toPE1+"]") + "\nvpls: {v: {pw-id: 2, circuits: [{" + b + "}]}}"
@@ -142,6 +184,11 @@ func TestWrongServicesAreRefused(t *testing.T) {
 		two("interface: p", "interface: q, inner-vlan: 1"):                   "need an outer tag",
 
 		wireTo(toPE1, "") + "\nvpls: {v: {pw-id: 1, mesh: [10.0.0.1]}}": "vpls.v.mesh.0: PW ID 1 to 10.0.0.1 is already used by pseudowire w",
+
+		one("mtu-ignore: true, segments: [" + toPE1 + "," + toPE2 + "]"):    "a switching PE compares no MTUs",
+		wireTo(static, "mtu-ignore: true"):                                  "mtu-ignore: no wire of this service is signalled",
+		wireTo(static, "signalled-mtu: 1504"):                               "signalled-mtu: no wire of this service is signalled",
+		"vpls: {v: {pw-id: 1, mtu-ignore: true, spokes: [" + static + "]}}": "no wire of this service is signalled",
 
 		wireTo("", ""):                                                         "there are 0 peers",
 		wireTo("{address: 10.0.0.1}", ""):                                      "add pw-id",
