@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
 
 	"github.com/selvedge-pe/selvedge/internal/lab"
 	"github.com/selvedge-pe/selvedge/internal/lab/bgppeer"
@@ -210,5 +211,61 @@ func TestFRRAgreesOnPseudowireSignalling(t *testing.T) {
 		pe.Reload(t, services(1400))
 		lab.Wait(t, agree(1, true, 1400), pe.HasRow("pseudowires", lab.Row{"pw-id": "1", "reason": "MTU mismatch: local 1400, 10.0.0.2 signals 1500"}))
 		lab.Check(t, pe.HasRow("ldp neighbors", lab.Row{"drops": "0", "malformed": "0"}))
+	})
+}
+
+// a ── pe1 ══ pe2 ── b
+func TestWireSpreadsFlowsAndCountsBadFrames(t *testing.T) {
+	t.Parallel()
+	edge := func(n int) lab.Spec {
+		return lab.Selvedge(provider{id: n, core: map[string]string{"one": fmt.Sprintf("10.1.1.%d/30", n), "two": fmt.Sprintf("10.1.2.%d/30", n)}}.yaml() +
+			fmt.Sprintf("pseudowires: {w: {interface: ac0, mtu: 1000, peers: [{address: 10.0.0.%d, pw-id: 1, in-label: 100, out-label: 100}]}}", 3-n))
+	}
+	lab.Run(t, lab.Topology{
+		Nodes: lab.Nodes{"a": station(1), "pe1": edge(1), "pe2": edge(2), "b": station(2)},
+		Links: []lab.Link{lab.Wire("a:eth0", "pe1:ac0"), lab.Wire("pe1:one", "pe2:one"), lab.Wire("pe1:two", "pe2:two"), lab.Wire("pe2:ac0", "b:eth0")},
+	}, func(net *lab.Network) {
+		a, pe1, pe2 := net.Node("a"), net.Node("pe1"), net.Node("pe2")
+		lab.Wait(t, a.Pings("192.168.0.2"))
+		one, two := pe2.Capture(t, "one"), pe2.Capture(t, "two")
+		lab.Wait(t, func() error { // The second link may join the path later.
+			for host := range 40 {
+				send(t, a, "eth0", frame(t, bgppeer.Hex("020000000002"), 0, fmt.Sprintf("172.16.0.%d", host), "172.16.1.1", layers.IPProtocolNoNextHeader, []byte("flow")))
+			}
+			return errors.Join(one.Saw("a flow", carrying("flow"))(), two.Saw("a flow", carrying("flow"))())
+		})
+
+		toPE2 := fmt.Sprintf("%x 020000000001 8847 ", []byte(pe2.MAC(t, "one")))
+		send(t, a, "eth0", rawFrame(someHosts+"88b5", "oversized", 1100))
+		send(t, pe1, "one", rawFrame(toPE2+"000651ff", "label 101", 80))
+		send(t, pe1, "one", bgppeer.Hex(toPE2+"000641ff 00000000 0200"))
+		lab.Wait(t, pe1.HasRow("pseudowires", lab.Row{"drops": `~"oversized":1`}), pe2.HasRow("pseudowires", lab.Row{"drops": `~"truncated":1`}),
+			pe2.HasRow("core-drops", lab.Row{"cause": "unknown-label"}))
+	})
+}
+
+func TestVPLSLimitsAndAgesAddresses(t *testing.T) {
+	t.Parallel()
+	config := func(ageing string) string {
+		return "{router-id: 10.0.0.1, vpls: {v: {pw-id: 1, mac-limit: 5, mac-ageing: " + ageing + ", circuits: [{interface: ac1}, {interface: ac2}]}}}"
+	}
+	lab.Run(t, lab.Topology{
+		Nodes: lab.Nodes{"a": quietHost(1), "pe": lab.Selvedge(config("1h")), "b": quietHost(2)},
+		Links: []lab.Link{lab.Wire("a:eth0", "pe:ac1"), lab.Wire("pe:ac2", "b:eth0")},
+	}, func(net *lab.Network) {
+		pe, far := net.Node("pe"), net.Node("b").Capture(t, "eth0")
+		lab.Wait(t, pe.HasRow("vpls", lab.Row{"end": "ac1", "state": "up"}), pe.HasRow("vpls", lab.Row{"end": "ac2", "state": "up"}))
+		for host := range 20 {
+			send(t, net.Node("a"), "eth0", rawFrame(fmt.Sprintf("020000000099 0200000001%02x 88b5", host), fmt.Sprint("host", host), 60))
+		}
+		lab.Wait(t, far.Saw("a frame from beyond the limit", carrying("host19")), func() error {
+			rows, err := pe.Rows("mac-addresses", lab.Row{"end": "ac1"})
+			if err == nil && len(rows) != 5 {
+				err = fmt.Errorf("%d addresses are learned, want 5", len(rows))
+			}
+			return err
+		})
+		pe.Reload(t, config("1s"))
+		lab.Wait(t, pe.LacksRow("mac-addresses", nil))
 	})
 }

@@ -3,6 +3,7 @@ package e2e
 import (
 	"fmt"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/selvedge-pe/selvedge/internal/lab"
@@ -78,6 +79,12 @@ var failures = map[string]failure{
 		pe := net.Node(fmt.Sprintf("pe%d", n))
 		pe.Kill()
 		return func() { pe.Start(t) }
+	},
+	// Its connections stay open, so only the hold time tells.
+	"SilentPE": func(t *testing.T, net *lab.Network, n int, _ string) func() {
+		pe := net.Node(fmt.Sprintf("pe%d", n))
+		pe.Signal(t, syscall.SIGSTOP)
+		return func() { pe.Signal(t, syscall.SIGCONT) }
 	},
 	// LDP leaves the link, while OSPF and the targeted session stay.
 	"LabelPath": func(t *testing.T, net *lab.Network, n int, config string) func() {

@@ -115,6 +115,19 @@ func (v VPLSConfig) validate(p config.Problems) {
 	if len(v.Circuits)+len(v.Mesh)+len(v.Spokes) == 0 {
 		p.Addf("there is nothing to bridge; add circuits, mesh or spokes")
 	}
+	const maxPorts = 1023 // of a Linux bridge
+	members := v.plans("")
+	if len(members) > maxPorts {
+		p.Addf("there are %d circuits and wires; use at most %d", len(members), maxPorts)
+	}
+	for _, member := range members {
+		for i, peer := range member.peers {
+			// With the service's own PW ID it is refused as a wire that is taken.
+			if member.kind != mesh && peer.ID != v.ID && slices.Contains(v.Mesh, peer.Address) {
+				p.At(member.peerAt(i)[2:]...).Addf("%s is in the mesh too, so frames would loop; keep it in one place", peer.Address)
+			}
+		}
+	}
 }
 
 func (c CircuitConfig) validate(p config.Problems) {

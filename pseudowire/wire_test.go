@@ -2,6 +2,7 @@ package pseudowire
 
 import (
 	"errors"
+	"fmt"
 	"log/slog"
 	"strings"
 	"testing"
@@ -167,7 +168,21 @@ func TestDataPlaneThatCannotLoadIsTheReasonAndIsTriedAgain(t *testing.T) {
 	})
 }
 
+func TestOfferHasWhatIsConfigured(t *testing.T) {
+	const keys = "type: tagged, mtu: 9000, control-word: false, flow-label: true"
+	simulate(t, map[int]string{1: wireTo("{address: 10.0.0.2, pw-id: 1, group: 7}", keys), 2: "{}"}, func(n *network) {
+		got, _ := n.pes[1].bus.Wires.Offers.Get(nsm.WireKey{Peer: n.pes[2].address, ID: 1})
+		if want := (nsm.WireOffer{Label: 24000, Tagged: true, MTU: 9000, Group: 7, FlowLabel: true}); got != want {
+			n.Errorf("got %+v, want %+v", got, want)
+		}
+	})
+}
+
 func TestWrongServicesAreRefused(t *testing.T) {
+	var manyCircuits string
+	for vlan := 1; vlan <= 1024; vlan++ {
+		manyCircuits += fmt.Sprintf("{interface: p, vlan: %d},", vlan)
+	}
 	const static = "{address: 10.0.0.1, pw-id: 1, in-label: 16, out-label: 16}"
 	one := func(keys string) string { return "pseudowires: {w: {" + keys + "}}" }
 	two := func(a, b string) string {
@@ -190,19 +205,21 @@ func TestWrongServicesAreRefused(t *testing.T) {
 		wireTo(static, "signalled-mtu: 1504"):                               "signalled-mtu: no wire of this service is signalled",
 		"vpls: {v: {pw-id: 1, mtu-ignore: true, spokes: [" + static + "]}}": "no wire of this service is signalled",
 
-		wireTo("", ""):                                                         "there are 0 peers",
-		wireTo("{address: 10.0.0.1}", ""):                                      "add pw-id",
-		wireTo("{address: 10.0.0.99, pw-id: 1}", ""):                           "is this router",
-		wireTo("{address: 10.0.0.1, pw-id: 1, role: secondary}", ""):           "there is no primary",
-		wireTo("{address: 10.0.0.1, pw-id: 1, in-label: 16}", ""):              "needs both in-label and out-label",
-		wireTo(toPE1, "revertive: true"):                                       "no secondary to return from",
-		wireTo(redundant, "revert-delay: 1s"):                                  "set revertive: true",
-		one("peers: [" + toPE1 + "]"):                                          "a circuit needs a port",
-		one("segments: [" + toPE1 + "]"):                                       "list exactly two",
-		one("vlan: 1, segments: [" + toPE1 + "," + toPE2 + "]"):                "only passes frames on",
-		one("mtu: 9000, segments: [" + toPE1 + "," + toPE2 + "]"):              "passes from one signalled segment",
-		"vpls: {v: {pw-id: 1}}":                                                "nothing to bridge",
-		"vpls: {v: {pw-id: 1, spokes: [{address: 1.1.1.1, role: secondary}]}}": "not one of a redundant pair",
+		wireTo("", ""):                                                                            "there are 0 peers",
+		wireTo("{address: 10.0.0.1}", ""):                                                         "add pw-id",
+		wireTo("{address: 10.0.0.99, pw-id: 1}", ""):                                              "is this router",
+		wireTo("{address: 10.0.0.1, pw-id: 1, role: secondary}", ""):                              "there is no primary",
+		wireTo("{address: 10.0.0.1, pw-id: 1, in-label: 16}", ""):                                 "needs both in-label and out-label",
+		wireTo(toPE1, "revertive: true"):                                                          "no secondary to return from",
+		wireTo(redundant, "revert-delay: 1s"):                                                     "set revertive: true",
+		one("peers: [" + toPE1 + "]"):                                                             "a circuit needs a port",
+		one("segments: [" + toPE1 + "]"):                                                          "list exactly two",
+		one("vlan: 1, segments: [" + toPE1 + "," + toPE2 + "]"):                                   "only passes frames on",
+		one("mtu: 9000, segments: [" + toPE1 + "," + toPE2 + "]"):                                 "passes from one signalled segment",
+		"vpls: {v: {pw-id: 1, mesh: [1.1.1.1], uplink: {peers: [{address: 1.1.1.1, pw-id: 2}]}}}": "vpls.v.uplink.peers.0: 1.1.1.1 is in the mesh too",
+		"vpls: {v: {pw-id: 1, circuits: [" + manyCircuits + "]}}":                                 "there are 1024 circuits and wires",
+		"vpls: {v: {pw-id: 1}}":                                                                   "nothing to bridge",
+		"vpls: {v: {pw-id: 1, spokes: [{address: 1.1.1.1, role: secondary}]}}":                    "not one of a redundant pair",
 	} {
 		if _, err := decode(text); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "\n") {
 			t.Errorf("%s:\n got %v\nwant %s", text, err, want)

@@ -41,7 +41,8 @@ func (c *Config) validate(p config.Problems) {
 		c.BGP.Validate(p.At("bgp"), c.RouterID)
 	}
 	c.validateVPNs(p.At("vrfs"))
-	c.L2VPN.Validate(p, c.surroundings())
+	services := c.L2VPN
+	services.Validate(p, c.surroundings())
 }
 
 // surroundings tells the Ethernet services which links are routed.
