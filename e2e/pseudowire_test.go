@@ -259,7 +259,7 @@ func TestVPLSLimitsAndAgesAddresses(t *testing.T) {
 			send(t, net.Node("a"), "eth0", rawFrame(fmt.Sprintf("020000000099 0200000001%02x 88b5", host), fmt.Sprint("host", host), 60))
 		}
 		lab.Wait(t, far.Saw("a frame from beyond the limit", carrying("host19")), func() error {
-			rows, err := pe.Rows("mac-addresses", lab.Row{"end": "ac1"})
+			rows, err := pe.Rows("mac-addresses", nil) // Host b may have spoken as it started.
 			if err == nil && len(rows) != 5 {
 				err = fmt.Errorf("%d addresses are learned, want 5", len(rows))
 			}
