@@ -47,16 +47,13 @@ func newModule(bus *nsm.Bus, log *slog.Logger, speak speakFunc) *Module {
 // Run works until ctx ends. It then closes the sessions and leaves its routes
 // and labels on the bus.
 func (m *Module) Run(ctx context.Context) {
-	loop.Supervise(ctx, m.log, func(ctx context.Context) error {
-		e := m.engine.Load()
+	loop.Renew(ctx, m.log, &m.engine, m.newEngine, func(e *engine, ctx context.Context) {
 		defer func() {
-			if ctx.Err() == nil { // a panic: the successor starts from nothing
-				m.engine.Store(m.newEngine())
+			if ctx.Err() == nil { // a panic
 				e.abandon()
 			}
 		}()
 		e.run(ctx)
-		return nil
 	})
 }
 

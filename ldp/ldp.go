@@ -49,15 +49,7 @@ func newModule(bus *nsm.Bus, log *slog.Logger, network transport.Network) *Modul
 // Run works until ctx ends. It then takes leave of its peers and withdraws its
 // tunnels and label routes, but keeps its labels reserved.
 func (m *Module) Run(ctx context.Context) {
-	loop.Supervise(ctx, m.log, func(ctx context.Context) error {
-		defer func() {
-			if ctx.Err() == nil { // a panic: the successor starts from nothing
-				m.engine.Store(m.newEngine())
-			}
-		}()
-		m.engine.Load().run(ctx)
-		return nil
-	})
+	loop.Renew(ctx, m.log, &m.engine, m.newEngine, (*engine).run)
 }
 
 // Apply moves to a validated configuration, disturbing only what differs. A nil

@@ -49,15 +49,7 @@ func (m *Module) Run(ctx context.Context) {
 	if err := m.sweep(); err != nil {
 		m.log.Error("cannot remove an earlier run's data plane", "reason", err)
 	}
-	loop.Supervise(ctx, m.log, func(ctx context.Context) error {
-		defer func() {
-			if ctx.Err() == nil { // a panic: the successor starts from nothing
-				m.engine.Store(m.newEngine())
-			}
-		}()
-		m.engine.Load().run(ctx)
-		return nil
-	})
+	loop.Renew(ctx, m.log, &m.engine, m.newEngine, (*engine).run)
 }
 
 // Apply moves to a validated configuration, disturbing only what differs. The

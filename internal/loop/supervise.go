@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"runtime/debug"
+	"sync/atomic"
 	"time"
 )
 
@@ -35,6 +36,20 @@ func Supervise(ctx context.Context, log *slog.Logger, run func(context.Context) 
 		}
 		delay = min(2*delay, maxRestartDelay)
 	}
+}
+
+// Renew supervises the engine in current, which runs until its context ends. One
+// that panics is replaced with a fresh one, which starts from nothing.
+func Renew[E any](ctx context.Context, log *slog.Logger, current *atomic.Pointer[E], fresh func() *E, run func(*E, context.Context)) {
+	Supervise(ctx, log, func(ctx context.Context) error {
+		defer func() {
+			if ctx.Err() == nil {
+				current.Store(fresh())
+			}
+		}()
+		run(current.Load(), ctx)
+		return nil
+	})
 }
 
 func attempt(ctx context.Context, log *slog.Logger, run func(context.Context) error) (err error) {
