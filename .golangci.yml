@@ -37,22 +37,33 @@ linters:
                  &vrf {pkg: github.com/selvedge-pe/selvedge/vrf, desc: use the bus},
                  &pseudowire {pkg: github.com/selvedge-pe/selvedge/pseudowire, desc: use the bus},
                  &kernel {pkg: github.com/selvedge-pe/selvedge/internal/kernel, desc: use the bus},
+                 &bfd {pkg: github.com/selvedge-pe/selvedge/internal/bfd, desc: use the bus},
+                 &oam {pkg: github.com/selvedge-pe/selvedge/internal/oam, desc: use the bus},
                  &pe {pkg: github.com/selvedge-pe/selvedge/pe, desc: pe assembles the modules}]
         ldp:
           files: ["**/ldp/**"]
-          deny: [&ospf {pkg: github.com/selvedge-pe/selvedge/ospf, desc: use the bus}, *bgpvpn, *vrf, *pseudowire, *kernel, *pe]
+          deny: [&ospf {pkg: github.com/selvedge-pe/selvedge/ospf, desc: use the bus}, *bgpvpn, *vrf, *pseudowire, *kernel, *bfd, *oam, *pe]
         bgpvpn:
           files: ["**/bgpvpn/**"]
-          deny: [*ospf, *ldp, *vrf, *pseudowire, *kernel, *pe]
+          deny: [*ospf, *ldp, *vrf, *pseudowire, *kernel, *bfd, *oam, *pe]
         vrf:
           files: ["**/vrf/**"]
-          deny: [*ospf, *ldp, *bgpvpn, *pseudowire, *kernel, *pe]
+          deny: [*ospf, *ldp, *bgpvpn, *pseudowire, *kernel, *bfd, *oam, *pe]
         pseudowire:
           files: ["**/pseudowire/**"]
-          deny: [*ospf, *ldp, *bgpvpn, *vrf, *kernel, *pe]
+          deny: [*ospf, *ldp, *bgpvpn, *vrf, *kernel, *bfd, *oam, *pe]
+        bfd:
+          files: ["**/internal/bfd/**"]
+          deny: [*ospf, *ldp, *bgpvpn, *vrf, *pseudowire, *kernel, *oam, *pe]
+        oam:
+          # It reads the kernel's label routes, to say what would really happen to a packet.
+          files: ["**/internal/oam/**"]
+          list-mode: lax
+          allow: [github.com/selvedge-pe/selvedge/internal/kernel/rtnl]
+          deny: [*ospf, *ldp, *bgpvpn, *vrf, *pseudowire, *kernel, *bfd, *pe]
         foundation:
           files: ["**/internal/nsm/**", "**/internal/kernel/**", "**/internal/linkstate/**", "**/internal/config/**"]
-          deny: [*ospf, *ldp, *bgpvpn, *vrf, *pseudowire, *pe]
+          deny: [*ospf, *ldp, *bgpvpn, *vrf, *pseudowire, *bfd, *oam, *pe]
   exclusions:
     presets: [comments, std-error-handling]
 

@@ -4,6 +4,7 @@ SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 LAB := $(SUDO) env SELVEDGE_BINARY=$(CURDIR)/bin/selvedge SELVEDGE_LAB_KERNEL=$(SELVEDGE_LAB_KERNEL)
 
 GOLANGCI_LINT := bin/golangci-lint-v2.15.0
+WEBUI := pe/internal/webui
 
 .PHONY: build generate fresh lint demo lab test test-unit test-dataplane test-e2e bench bin/demo
 .NOTPARALLEL:
@@ -25,9 +26,14 @@ $(GOLANGCI_LINT):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(subst bin/golangci-lint-,,$@)
 	mv bin/golangci-lint $@
 
-lint: $(GOLANGCI_LINT)
+$(WEBUI)/node_modules: $(WEBUI)/package-lock.json
+	@command -v npm >/dev/null || scripts/install-lab lint
+	cd $(WEBUI) && npm ci --ignore-scripts --no-audit --no-fund
+
+lint: $(GOLANGCI_LINT) $(WEBUI)/node_modules
 	$(GOLANGCI_LINT) run
 	go vet ./...
+	$(WEBUI)/node_modules/.bin/tsc --project $(WEBUI)
 
 bin/demo: build
 	@scripts/install-lab demo
@@ -54,11 +60,11 @@ test-dataplane: build
 	cd pseudowire/internal/dataplane && $(LAB) $(CURDIR)/bin/dataplane.test -test.v -test.timeout=15m -test.run='$(RUN)'
 
 # RUN selects tests, as in: make test-e2e RUN=ShamLink
-test-e2e: build
+test-e2e: bin/demo
 	@scripts/install-lab test
 	@echo "==> Testing against FRR and BIRD, in a guest where this kernel lacks VRF or MPLS"
 	CGO_ENABLED=0 go test -c -o bin/e2e.test ./e2e
-	cd e2e && $(LAB) ../bin/e2e.test -test.v -test.timeout=30m -test.parallel=4 -test.run='$(RUN)'
+	cd e2e && $(LAB) SELVEDGE_DEMO=$(CURDIR)/bin/demo SELVEDGE_SCREENSHOTS=$(abspath $(SELVEDGE_SCREENSHOTS)) ../bin/e2e.test -test.v -test.timeout=30m -test.parallel=4 -test.run='$(RUN)'
 
 # Benchmarks want a machine that is doing nothing else.
 bench: build

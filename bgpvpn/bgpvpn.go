@@ -20,14 +20,15 @@ type Module struct {
 	// intent has one entry, which an engine watches: it so gets the latest
 	// configuration whether it starts before or after Apply.
 	intent nsm.Topic[struct{}, intent]
+	vrfs   nsm.Topic[string, vrfIntent]
 	engine atomic.Pointer[engine]
 }
 
 // intent is the configuration in the engine's terms. Its zero value is BGP off.
 type intent struct {
 	identity  speaker.Identity
-	neighbors map[netip.Addr]speaker.Neighbor
-	vrfs      map[string]vrfIntent
+	restart   RestartConfig
+	neighbors map[netip.Addr]NeighborConfig
 }
 
 type vrfIntent struct {
@@ -47,37 +48,37 @@ func newModule(bus *nsm.Bus, log *slog.Logger, speak speakFunc) *Module {
 // Run works until ctx ends. It then closes the sessions and leaves its routes
 // and labels on the bus.
 func (m *Module) Run(ctx context.Context) {
-	loop.Renew(ctx, m.log, &m.engine, m.newEngine, func(e *engine, ctx context.Context) {
-		defer func() {
-			if ctx.Err() == nil { // a panic
-				e.abandon()
-			}
-		}()
-		e.run(ctx)
-	})
+	loop.Renew(ctx, m.log, &m.engine, func() *engine { return m.newEngine().succeed(m.engine.Load()) }, (*engine).run)
 }
 
-// Apply moves to a validated configuration, disturbing only what differs. A nil
-// one turns BGP off. The caller must not change the arguments afterwards.
-func (m *Module) Apply(routerID netip.Addr, config *Config, vrfs map[string]VRFConfig) {
+// Apply moves to validated sessions, disturbing only what differs. A nil
+// configuration ends them all. The caller must not change it afterwards.
+func (m *Module) Apply(routerID netip.Addr, config *Config) {
 	if config == nil {
 		m.intent.Set(struct{}{}, intent{})
 		return
 	}
-	next := intent{
-		identity:  speaker.Identity{AS: config.AS, RouterID: routerID},
-		neighbors: map[netip.Addr]speaker.Neighbor{},
-		vrfs:      map[string]vrfIntent{},
-	}
-	for address, n := range config.Neighbors {
-		next.neighbors[address] = n.session(routerID)
-	}
+	m.bus.Restart.Begin(restartTask, "the configuration")
+	m.intent.Set(struct{}{}, intent{speaker.Identity{AS: config.AS, RouterID: routerID}, config.GracefulRestart, config.Neighbors})
+}
+
+// ApplyVRFs changes some VRFs in one step, and leaves the others alone. One without
+// an RD has no part in the VPN. They must be valid, and not be changed afterwards.
+func (m *Module) ApplyVRFs(vrfs map[string]VRFConfig) {
+	changes := make([]nsm.Change[string, vrfIntent], 0, len(vrfs))
 	for name, v := range vrfs {
-		if v.RD != nil {
-			next.vrfs[name] = vrfIntent{v, m.bus.Table(name)}
+		change := nsm.Change[string, vrfIntent]{Key: name, Deleted: v.RD == nil}
+		if !change.Deleted {
+			change.Value = vrfIntent{v, m.bus.Table(name)}
 		}
+		changes = append(changes, change)
 	}
-	m.intent.Set(struct{}{}, next)
+	m.vrfs.Update(changes)
+}
+
+// Settle returns when the module has acted on what was applied so far.
+func (m *Module) Settle(ctx context.Context) error {
+	return loop.Do(ctx, m.engine.Load().loop, func() {})
 }
 
 // ServeSpeaker is the whole work of the child process that holds the sessions.

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 
 	"github.com/selvedge-pe/selvedge/internal/config"
+	"github.com/selvedge-pe/selvedge/internal/nsm"
 	"github.com/selvedge-pe/selvedge/internal/vpn"
 )
 
@@ -20,6 +21,16 @@ const (
 type Config struct {
 	AS        uint32                        `json:"as" required:"true" minimum:"1" maximum:"4294967294" doc:"The provider's autonomous system number."`
 	Neighbors map[netip.Addr]NeighborConfig `json:"neighbors,omitempty" doc:"Other PEs and route reflectors, by address. With none, routes still pass between this router's VRFs."`
+
+	GracefulRestart RestartConfig `json:"graceful-restart" doc:"Keeping routes in use while this router or a neighbor restarts (RFC 4724)."`
+}
+
+// RestartConfig is for graceful restart, in both roles.
+type RestartConfig struct {
+	Enabled      bool            `json:"enabled" default:"true" doc:"Ask neighbors to keep this router's routes while it restarts, and keep theirs. A change resets the sessions."`
+	RestartTime  config.Duration `json:"restart-time" default:"120s" minimum:"1s" maximum:"4095s" doc:"How long neighbors should wait for this router to return. A change resets the sessions."`
+	StaleTime    config.Duration `json:"stale-time" default:"360s" minimum:"1s" maximum:"3600s" doc:"The longest that a neighbor's stale routes are kept, counted from the end of its session."`
+	DeferralTime config.Duration `json:"deferral-time" default:"120s" minimum:"1s" maximum:"3600s" doc:"The longest that this router waits for its neighbors' routes after a restart."`
 }
 
 // NeighborConfig describes one internal BGP session.
@@ -32,6 +43,9 @@ type NeighborConfig struct {
 	Passive              bool            `json:"passive,omitempty" doc:"Wait for the neighbor to connect, and never connect to it."`
 	RouteReflectorClient bool            `json:"route-reflector-client,omitempty" doc:"Reflect routes to and from this neighbor. The cluster ID is the router ID."`
 	Shutdown             bool            `json:"shutdown,omitempty" doc:"Keep the session down."`
+	BFD                  *nsm.BFDConfig  `json:"bfd,omitempty" doc:"End the session when BFD fails. It is single-hop if the neighbor is on a connected network, and otherwise multi-hop between the session's addresses."`
+	MaxRoutes            uint32          `json:"max-routes,omitempty" minimum:"1" doc:"End the session if the neighbor sends more routes, imported or not. It stays down until it is cleared or the limit changes. The default is no limit."`
+	MaxRoutesWarning     uint8           `json:"max-routes-warning,omitempty" minimum:"1" maximum:"100" doc:"The percentage of max-routes at which to warn; 80 by default."`
 }
 
 // Validate reports what the tags cannot express.
@@ -39,6 +53,7 @@ func (c *Config) Validate(p config.Problems, routerID netip.Addr) {
 	if c.AS == asTrans {
 		p.At("as").Addf("%d is reserved as a stand-in for 4-byte AS numbers; use the real number", c.AS)
 	}
+	p.At("graceful-restart", "restart-time").WholeSeconds(c.GracefulRestart.RestartTime)
 	for address, n := range c.Neighbors {
 		at := p.At("neighbors", address.String())
 		at.UnicastIPv4(address)
@@ -57,13 +72,16 @@ func (c *Config) Validate(p config.Problems, routerID netip.Addr) {
 		if len(n.Password) > maxPasswordLength {
 			at.At("password").Addf("the password has %d bytes; TCP MD5 takes at most %d", len(n.Password), maxPasswordLength)
 		}
+		if n.MaxRoutesWarning != 0 && n.MaxRoutes == 0 {
+			at.At("max-routes-warning").Addf("it is a percentage of max-routes; set that too")
+		}
 		at.At("hold-time").WholeSeconds(n.HoldTime)
 	}
 }
 
 // VRFConfig is a VRF's part in the VPN.
 type VRFConfig struct {
-	RD            *vpn.RouteDistinguisher `json:"rd,omitempty" doc:"The route distinguisher, as AS:NUMBER or ADDRESS:NUMBER. A VRF without one is local to this router and outside every VPN."`
+	RD            *vpn.RouteDistinguisher `json:"rd,omitempty" doc:"The route distinguisher, as AS:NUMBER or ADDRESS:NUMBER. A VRF with route targets and no rd gets one, ROUTER-ID:NUMBER, and keeps it. A VRF with neither is outside every VPN."`
 	ImportTargets []vpn.RouteTarget       `json:"import-targets,omitempty" doc:"The VRF takes the VPN routes that carry any of these route targets."`
 	ExportTargets []vpn.RouteTarget       `json:"export-targets,omitempty" doc:"The route targets, up to 256, on the VRF's connected, static and OSPF routes. With none, nothing is exported."`
 }
@@ -71,10 +89,7 @@ type VRFConfig struct {
 // Validate reports what the tags cannot express. That RDs are unique, and that
 // BGP is configured, is for the caller to check.
 func (c *VRFConfig) Validate(p config.Problems) {
-	switch {
-	case c.RD == nil && len(c.ImportTargets)+len(c.ExportTargets) > 0:
-		p.At("rd").Addf("a VRF with route targets needs a route distinguisher; add one such as 65000:1")
-	case c.RD != nil && *c.RD == vpn.RouteDistinguisher{}:
+	if c.RD != nil && *c.RD == (vpn.RouteDistinguisher{}) {
 		p.At("rd").Addf("0:0 marks BGP next hops and cannot be a VRF's; use one such as 65000:1")
 	}
 	if len(c.ExportTargets) > maxExportTargets {

@@ -51,6 +51,36 @@ func (v *vrf) decide(prefix netip.Prefix, lost func(*path, rule)) *path {
 	return contest(v.candidates[prefix], rules, lost)
 }
 
+// backup returns the path that would win if the best one's PE were gone, or nil. Packets
+// that take it early so go nowhere that the decision would not send them next.
+func (v *vrf) backup(prefix netip.Prefix, best *path) *path {
+	// Any other PE may have the prefix from this very sham link, as in decide.
+	if _, overSham := v.shamEnds[prefix]; overSham || best.local != nil || len(v.candidates[prefix]) < 2 {
+		return nil
+	}
+	var room [8]*path
+	others := room[:0]
+	for _, p := range v.candidates[prefix] {
+		if p.via != best.via {
+			others = append(others, p)
+		}
+	}
+	second := contest(others, rules, nil)
+	if second == nil || second.local != nil || redistributes(second, best) {
+		return nil
+	}
+	return second
+}
+
+// redistributes is true if a path is external to OSPF at its site and the original is
+// internal at its own. The copy has then left the VPN and come back, and leads to
+// whichever PE announced it to that site, which may be this one.
+func redistributes(copied, original *path) bool {
+	kind := func(p *path) vpn.RouteType { return vpn.DecodeOSPF(p.attributes().Communities.List()).Type }
+	second := kind(copied)
+	return (second == vpn.External || second == vpn.NSSA) && kind(original).Internal()
+}
+
 // followSham notes which sham link, if any, the VRF's route to a prefix takes.
 func (v *vrf) followSham(prefix netip.Prefix, end netip.Addr) {
 	if v.shamEnds[prefix] == end {
@@ -91,11 +121,14 @@ func contest(paths []*path, rules []rule, lost func(*path, rule)) *path {
 }
 
 func (p *path) usable() bool {
-	return p.local != nil || p.via.tunnel && p.label >= mpls.FirstUnreserved && p.attributes().Fault == ""
+	return p.local != nil || p.via.tunnel && p.sound()
 }
 
+// sound is true of a neighbor's path that needs only a tunnel.
+func (p *path) sound() bool { return p.label >= mpls.FirstUnreserved && p.attributes().Fault == "" }
+
 func (e *engine) whyUnusable(p *path) string {
-	if p.attributes().Fault == "" && p.label >= mpls.FirstUnreserved {
+	if p.sound() {
 		return e.bus.Tunnels.WhyNot(p.via.address)
 	}
 	return cmp.Or(p.attributes().Fault, fmt.Sprintf("its label, %d, is reserved and identifies no VPN", uint32(p.label)))
@@ -103,14 +136,22 @@ func (e *engine) whyUnusable(p *path) string {
 
 // install brings the VRF's RIB up to date with its candidates for a prefix.
 func (v *vrf) install(prefix netip.Prefix) {
-	if v.undecided != nil {
-		v.undecided[prefix] = struct{}{}
+	if undecided := v.e.undecided; undecided != nil {
+		if undecided[v] == nil {
+			undecided[v] = map[netip.Prefix]struct{}{}
+		}
+		undecided[v][prefix] = struct{}{}
 		return
 	}
 	if len(v.candidates[prefix]) == 0 {
 		delete(v.candidates, prefix)
 	}
+	noteRivals(v.candidates[prefix])
 	best := v.decide(prefix, nil)
+	v.debugDecision(prefix, best)
+	if delete(v.unusable, prefix); best == nil && len(v.candidates[prefix]) > 0 {
+		v.unusable[prefix] = struct{}{}
+	}
 	if best == nil {
 		v.rib.Delete(prefix)
 		return
@@ -118,7 +159,7 @@ func (v *vrf) install(prefix netip.Prefix) {
 	attributes := best.attributes()
 	v.rib.Set(nsm.Route{
 		Prefix:   prefix,
-		NextHops: best.forwarding(),
+		NextHops: best.forwarding(v.backup(prefix, best)),
 		Distance: nsm.DistanceIBGP,
 		Metric:   attributes.MED,
 		NoMetric: !attributes.HasMED,

@@ -14,7 +14,11 @@
 // RDs, so a change costs only as much as the prefixes that it touches.
 //
 // What the speaker should hold is state, kept in topics. A new child reads it
-// from the start, so a restart needs no code of its own.
+// from the start.
+//
+// Graceful restart (RFC 4724, RFC 4781) is the engine's too. It keeps a
+// neighbor's stale paths (helper.go), and after a restart of the daemon, the
+// engine or the child it decides when the child may announce (restart.go).
 //
 // Deviations:
 //   - Paths that no VRF imports are kept (§4.3.2 would discard them), so a VRF
@@ -25,6 +29,10 @@
 //     0x800000. Receivers must ignore the field.
 //   - VPN NLRI that cannot be read end the session with a Cease, not with an
 //     UPDATE Message Error, which GoBGP cannot be asked to send.
+//   - A restarted neighbor's second connection ends the old session but is
+//     itself closed (RFC 4724 §4.2 keeps it). Its next one is accepted.
+//   - A restart waits for a neighbor with the R bit until that has been silent
+//     for 3 s, and paths are selected as they come: the kernel is what defers.
 //   - Connection collisions (RFC 4271 §6.8) are not resolved: both ends try again
 //     after a random pause.
 package bgpvpn

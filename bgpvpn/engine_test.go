@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -80,7 +81,7 @@ func (w *world) change() {
 	default:
 		clear(w.heard)
 		w.speaker().fail <- errors.New("crash")
-		time.Sleep(time.Minute)
+		time.Sleep(time.Hour) // no neighbor returns, so the stale paths go
 	}
 }
 
@@ -120,7 +121,7 @@ func (w *world) changeVRFs() {
 			delete(w.vrfs, name)
 		}
 	}
-	w.module.Apply(ownID, must(decode(twoNeighbors)).BGP, w.vrfs)
+	w.applyVRFs(w.vrfs)
 }
 
 // An option is a path as the naive decision sees it. Lower ranks are better.
@@ -163,9 +164,18 @@ func naiveBest(options []option) option {
 	})]
 }
 
+func naiveBackup(options []option) string {
+	pe, _, remote := strings.Cut(naiveBest(options).hop, " label")
+	others := slices.DeleteFunc(slices.Clone(options), func(o option) bool { return strings.HasPrefix(o.hop, pe) })
+	if !remote || len(others) == 0 || strings.HasPrefix(naiveBest(others).hop, "vrf") {
+		return ""
+	}
+	return naiveBest(others).hop
+}
+
 // check returns how many of the routes had a rival.
 func (w *world) check() (contests int) {
-	var imported, advertised, labels []string
+	var imported, backups, advertised, labels []string
 	for name, v := range w.vrfs {
 		labels = append(labels, fmt.Sprintf("%s [vrf %s]", w.label(name), name))
 		for _, prefix := range somePrefixes {
@@ -174,11 +184,15 @@ func (w *world) check() (contests int) {
 			}
 			if options := w.options(name, prefix); len(options) > 0 {
 				imported = append(imported, fmt.Sprintf("%s %s %s", name, prefix, naiveBest(options).hop))
+				if second := naiveBackup(options); second != "" {
+					backups = append(backups, fmt.Sprintf("%s %s %s (backup)", name, prefix, second))
+				}
 				contests += min(len(options)-1, 1)
 			}
 		}
 	}
 	w.expect(w.imported(), imported...)
+	w.expect(w.backups(), backups...)
 	w.expect(w.advertised(), advertised...)
 	w.expect(w.labelRoutes(), labels...)
 	return contests

@@ -62,6 +62,11 @@ func (e *engine) export(v *vrf, prefix netip.Prefix, route nsm.Route) {
 		e.withdraw(v, nlri)
 		return
 	}
+	if e.restart != nil && e.restart.lacksRoutes && route.Distance > nsm.DistanceIBGP {
+		v.floating[prefix] = struct{}{}
+		e.withdraw(v, nlri)
+		return
+	}
 	attributes := v.attributesOf(route)
 	p := newPath(nlri, v.label, attributes)
 	p.local = v
@@ -70,6 +75,16 @@ func (e *engine) export(v *vrf, prefix netip.Prefix, route nsm.Route) {
 	}
 	e.replace(v.exports, nlri, p)
 	e.desired.Routes.Set(nlri, speaker.Route{Label: v.label, Attributes: p.shared})
+}
+
+// exportFloating looks again at the routes that may have won only because BGP's were not back.
+func (e *engine) exportFloating(v *vrf) {
+	for prefix := range v.floating {
+		if route, _ := v.table.RIB.Selected.Get(prefix); v.unwatch != nil {
+			e.export(v, prefix, route)
+		}
+	}
+	clear(v.floating)
 }
 
 func (e *engine) withdraw(v *vrf, nlri speaker.NLRI) {

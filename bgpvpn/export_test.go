@@ -42,7 +42,7 @@ func TestNothingIsExportedWithoutALabel(t *testing.T) {
 		for label := nsm.FirstDynamicLabel; label <= nsm.LastDynamicLabel; label++ {
 			must(r.bus.Labels.Acquire(string([]byte{byte(label >> 16), byte(label >> 8), byte(label)})))
 		}
-		r.apply(twoNeighbors + acme)
+		r.apply(twoNeighbors + vrfs("acme 1:1 9:1 9:1", "globex 1:2 - -"))
 		r.static("acme", site)
 		r.expect(r.advertised())
 		r.expect([]string{must(r.module.VRFs(r.Context()))[0].Reason}, "all local labels are in use")

@@ -7,10 +7,12 @@ import (
 	"time"
 
 	"github.com/selvedge-pe/selvedge/bgpvpn/internal/speaker"
+	"github.com/selvedge-pe/selvedge/internal/loop"
+	"github.com/selvedge-pe/selvedge/internal/nsm"
 )
 
 // A neighbor is what the speaker has reported of one address. Only reports
-// change its session and paths, never configuration: the speaker may miss a
+// change its session and live paths, never configuration: the speaker may miss a
 // change that is undone at once, and would not send the paths again.
 type neighbor struct {
 	address netip.Addr
@@ -24,11 +26,28 @@ type neighbor struct {
 	// latest trouble since it was last established.
 	lastError string
 	attempt   string
+
+	bfd   liveness
+	limit limit
+
+	// capability is that of the latest established session, if one is known.
+	capability *speaker.Restart
+	// A path from an earlier epoch is stale.
+	epoch uint32
+	stale int
+	// loss is the speaker's number for the neighbor's restart, and zero unless we are helping.
+	loss                     uint64
+	restartTimer, staleTimer *loop.Timer
+	// awaited says that our own restart needs its routes.
+	awaited  bool
+	endOfRIB bool      // in this session
+	lastNews time.Time // of this session or its routes
+	unrouted bool      // at the latest attempt
 }
 
-func (n NeighborConfig) session(routerID netip.Addr) speaker.Neighbor {
-	return speaker.Neighbor{
-		Source:   cmp.Or(n.SourceAddress, routerID),
+func (i intent) session(n NeighborConfig) speaker.Neighbor {
+	session := speaker.Neighbor{
+		Source:   cmp.Or(n.SourceAddress, i.identity.RouterID),
 		Families: n.Families,
 		Password: n.Password,
 		HoldTime: n.HoldTime.Std(),
@@ -36,36 +55,73 @@ func (n NeighborConfig) session(routerID netip.Addr) speaker.Neighbor {
 		Client:   n.RouteReflectorClient,
 		Shutdown: n.Shutdown,
 	}
+	if i.restart.Enabled {
+		session.RestartTime = i.restart.RestartTime.Std()
+	}
+	return session
 }
 
 func (e *engine) configureNeighbors(ctx context.Context, next intent) {
-	if next.identity != e.identity || len(next.neighbors) == 0 {
-		e.child.stop()
+	first := !e.configured
+	if !first && (next.identity != e.config.identity || len(next.neighbors) == 0) {
+		e.child.stop(nil)
 		e.dropSessions("the configuration changed")
+		e.desired.Phase.Set(struct{}{}, speaker.Announcing)
 	}
-	e.identity = next.identity
+	e.config, e.configured = next, true
 	for address := range e.desired.Neighbors.Snapshot() {
 		if _, kept := next.neighbors[address]; !kept {
 			e.desired.Neighbors.Delete(address)
 		}
 	}
-	for address, wanted := range next.neighbors {
-		if old, _ := e.desired.Neighbors.Get(address); !old.Equal(wanted) {
-			e.desired.Neighbors.Set(address, wanted)
-		}
+	for address := range next.neighbors {
+		n := e.neighbor(address)
+		n.limit.configure(next.neighbors[address])
+		e.configureSession(n)
+		e.checkLimit(n)
 	}
+	e.watchNeighbors()
 	for _, n := range e.neighbors {
+		if !e.expects(n) || !next.restart.Enabled {
+			e.dropStale(n, "the configuration changed")
+		}
 		e.forgetIfGone(n)
 	}
+	if first && (e.bus.Restart.Awaited(restartTask) || e.renewed) {
+		e.recover()
+	}
+	e.review()
 	if len(next.neighbors) > 0 && !e.child.running() {
 		e.startSpeaker(ctx)
 	}
+}
+
+func (e *engine) configureSession(n *neighbor) {
+	config, configured := e.config.neighbors[n.address]
+	if !configured {
+		return
+	}
+	wanted := e.config.session(config)
+	// The count tells the speaker of an overflow that is cleared before it looks.
+	wanted.Overflows, wanted.Overflowed = n.limit.overflows, n.limit.exceeded
+	wanted.Shutdown = wanted.Shutdown || wanted.Overflowed
+	if old, _ := e.desired.Neighbors.Get(n.address); !old.Equal(wanted) {
+		e.desired.Neighbors.Set(n.address, wanted)
+	}
+}
+
+// expects is true if a session with the neighbor may come up.
+func (e *engine) expects(n *neighbor) bool {
+	wanted, configured := e.desired.Neighbors.Get(n.address)
+	return configured && !wanted.Shutdown
 }
 
 func (e *engine) neighbor(address netip.Addr) *neighbor {
 	n := e.neighbors[address]
 	if n == nil {
 		n = &neighbor{address: address, paths: map[speaker.NLRI]*path{}}
+		n.restartTimer = e.loop.NewTimer(func() { e.giveUp(n, "it did not return within its restart time") })
+		n.staleTimer = e.loop.NewTimer(func() { e.giveUp(n, "the stale time is over") })
 		e.neighbors[address] = n
 	}
 	return n
@@ -76,45 +132,73 @@ func (e *engine) forgetIfGone(n *neighbor) {
 		return
 	}
 	if _, configured := e.desired.Neighbors.Get(n.address); !configured {
+		e.dropStale(n, "")
 		delete(e.neighbors, n.address)
 	}
 }
 
 func (e *engine) receive(reports []speaker.Report) {
 	e.child.failure = ""
+	now, changed := time.Now(), false
 	for _, r := range reports {
+		changed = changed || r.Update == nil
 		n := e.neighbor(r.Neighbor)
+		e.debugReport(n, r)
 		switch {
 		case r.Update != nil:
+			n.lastNews = now
 			e.learn(n, *r.Update)
+			e.checkLimit(n)
 		case r.Session != nil:
 			e.setSession(n, *r.Session)
 		case r.Trouble != nil:
 			e.noteTrouble(n, *r.Trouble)
+		case r.Loss != 0:
+			e.help(n, r.Loss)
+		case r.Closed: // RFC 4724 §4.2: no stale route outlasts a second session.
+			e.dropStale(n, "its new session has ended too")
+		case r.EndOfRIB:
+			n.endOfRIB = true
+			e.dropStale(n, "it has sent all its routes")
 		}
 		e.forgetIfGone(n)
+	}
+	if changed {
+		e.review()
 	}
 }
 
 func (e *engine) learn(n *neighbor, u speaker.Update) {
 	var p *path
-	if u.Attributes != nil {
+	if u.Attributes != nil && !n.limit.exceeded {
 		p = newPath(u.NLRI, u.Label, *u.Attributes)
-		p.neighbor = n
+		p.neighbor, p.epoch = n, n.epoch
+	}
+	if old := n.paths[u.NLRI]; old != nil {
+		if old.stale() {
+			n.stale--
+		}
+		if p != nil && p.shared == old.shared && p.label == old.label {
+			old.epoch = n.epoch
+			return
+		}
 	}
 	e.replace(n.paths, u.NLRI, p)
 }
 
 func (e *engine) setSession(n *neighbor, session speaker.Session) {
 	was, is := n.session.State == speaker.Established, session.State == speaker.Established
-	n.session = session
+	routerID := n.session.RouterID
+	n.session, n.endOfRIB = session, n.endOfRIB && is
 	switch {
 	case is && !was:
-		n.since, n.attempt = time.Now(), ""
-		e.log.Info("session established", "neighbor", n.address)
+		n.since, n.lastNews, n.attempt, n.unrouted = time.Now(), time.Now(), "", false
+		n.capability, n.bfd.forwardingLost = &session.Restart, false
+		e.log.Info("session established", "neighbor", n.address, "router-id", session.RouterID)
+		e.returned(n)
 	case was && !is:
 		n.drops++
-		e.log.Warn("session down", "neighbor", n.address, "reason", n.attempt)
+		e.log.Warn("session down", "neighbor", n.address, "reason", n.attempt, "router-id", routerID)
 	}
 }
 
@@ -132,19 +216,25 @@ func (e *engine) noteTrouble(n *neighbor, t speaker.Trouble) {
 		}
 		n.lastError = t.Text
 	}
-	n.attempt = t.Text
+	n.attempt, n.unrouted = t.Text, t.Kind == speaker.Unrouted && e.bus.Restart.Passed(nsm.CoreRoutes)
 }
 
 // dropSessions is for when the speaker has gone, and its sessions with it.
 func (e *engine) dropSessions(reason string) {
 	for _, n := range e.neighbors {
-		if n.session.State == speaker.Established {
-			n.lastError, n.attempt = reason, reason
-		}
-		e.setSession(n, speaker.Session{})
+		e.endSession(n, reason)
+		e.dropStale(n, reason)
+		n.awaited = false
 		for nlri := range n.paths {
 			e.replace(n.paths, nlri, nil)
 		}
 		e.forgetIfGone(n)
 	}
+}
+
+func (e *engine) endSession(n *neighbor, reason string) {
+	if n.session.State == speaker.Established {
+		n.lastError, n.attempt = reason, reason
+	}
+	e.setSession(n, speaker.Session{})
 }

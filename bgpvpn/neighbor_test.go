@@ -28,7 +28,7 @@ func TestEveryKnobReachesTheSpeaker(t *testing.T) {
 	simulate(t, twoNeighbors, func(r *rig) {
 		desired := &r.speaker().desired.Neighbors
 		written := changes(r, desired)
-		want := speaker.Neighbor{Source: ownID, Families: []string{"vpnv4"}, HoldTime: 90 * time.Second}
+		want := speaker.Neighbor{Source: ownID, Families: []string{"vpnv4"}, HoldTime: 90 * time.Second, RestartTime: 120 * time.Second}
 		keys := "remote-as: 65000"
 		for key, change := range map[string]func(){
 			"source-address: 10.1.0.1":     func() { want.Source = netip.MustParseAddr("10.1.0.1") },
@@ -76,9 +76,9 @@ func TestSessionThatIsDownSaysWhy(t *testing.T) {
 	})
 }
 
-// The neighbors' routes go from every VRF; this router's own are not disturbed.
+// Without graceful restart the neighbors' routes go from every VRF; this router's own are not disturbed.
 func TestSpeakerFailureTakesItsRoutesAlong(t *testing.T) {
-	simulate(t, onlyPE2+vrfs("a 1:1 9:1 9:1", "b 1:2 9:1 -"), func(r *rig) {
+	simulate(t, "bgp: {as: 65000, graceful-restart: {enabled: false}, neighbors: {10.0.0.2: {}}}\n"+vrfs("a 1:1 9:1 9:1", "b 1:2 9:1 -"), func(r *rig) {
 		r.tunnel(pe2, 10)
 		r.static("a", site)
 		const local = "b 192.168.1.0/24 vrf a"
@@ -122,20 +122,5 @@ func TestNewIdentityNeedsANewSpeaker(t *testing.T) {
 				r.Errorf("got %+v", got)
 			}
 		}
-	})
-}
-
-func TestEngineStartsAfreshAfterAPanic(t *testing.T) {
-	simulate(t, onlyPE2+acme, func(r *rig) {
-		r.tunnel(pe2, 10)
-		r.static("acme", site)
-		r.report(announce(pe2, "2:1", 100, "9:1"))
-		r.module.engine.Load().loop.Post(func() { panic("a bug") })
-		time.Sleep(time.Second)
-		r.expect(r.imported())
-		r.expect(r.advertised(), "1:1 192.168.1.0/24 "+r.label("acme").String()+" [9:1]")
-		r.expect(r.labelRoutes(), r.label("acme").String()+" [vrf acme]")
-		r.report(announce(pe2, "2:1", 100, "9:1"))
-		r.expect(r.imported(), "acme"+viaPE2)
 	})
 }

@@ -1,21 +1,19 @@
 package bgpvpn
 
 import (
-	"iter"
-	"net/netip"
 	"slices"
 	"unique"
 
 	"github.com/selvedge-pe/selvedge/bgpvpn/internal/speaker"
 	"github.com/selvedge-pe/selvedge/internal/mpls"
-	"github.com/selvedge-pe/selvedge/internal/nsm"
 )
 
-// A path is one source's route to one VPN prefix. It never changes: an update
-// replaces it.
+// A path is one source's route to one VPN prefix. It never changes, but for its
+// epoch: an update replaces it.
 type path struct {
 	speaker.NLRI
 	label mpls.Label
+	epoch uint32 // its neighbor's, when it was last announced
 	// Most routes share their attributes with many others.
 	shared unique.Handle[speaker.Attributes]
 
@@ -31,18 +29,12 @@ func newPath(nlri speaker.NLRI, label mpls.Label, attributes speaker.Attributes)
 
 func (p *path) attributes() speaker.Attributes { return p.shared.Value() }
 
-// A nextHop is a remote PE, and the paths that lead to it.
-type nextHop struct {
-	address  netip.Addr
-	tunnel   bool
-	cost     uint32
-	paths    map[*path]struct{}
-	lastUsed []nsm.NextHop // shared by consecutive routes with one label
-}
+func (p *path) stale() bool { return p.neighbor != nil && p.epoch != p.neighbor.epoch }
 
 // replace puts a path, or nil for none, in a source's table, and has every VRF
 // that imports the old or the new one decide again, once.
 func (e *engine) replace(table map[speaker.NLRI]*path, nlri speaker.NLRI, p *path) {
+	e.debugReplace(table[nlri], p)
 	var room [8]*vrf
 	affected := room[:0]
 	if p != nil {
@@ -85,40 +77,26 @@ func (e *engine) appendImporters(list []*vrf, p *path) []*vrf {
 	return list
 }
 
-func (e *engine) allPaths() iter.Seq[*path] {
-	return func(yield func(*path) bool) {
-		var tables []map[speaker.NLRI]*path
-		for _, n := range e.neighbors {
-			tables = append(tables, n.paths)
-		}
-		for _, v := range e.vrfs {
-			tables = append(tables, v.exports)
-		}
-		for _, table := range tables {
-			for _, p := range table {
-				if !yield(p) {
-					return
-				}
-			}
-		}
-	}
-}
-
 func (e *engine) attach(p *path) {
+	for target := range p.attributes().Communities.Targets() {
+		if e.carriers[target] == nil {
+			e.carriers[target] = map[*path]struct{}{}
+		}
+		e.carriers[target][p] = struct{}{}
+	}
 	if p.local != nil {
 		return
 	}
-	address := p.attributes().NextHop
-	hop := e.nextHops[address]
-	if hop == nil {
-		tunnel, ok := e.bus.Tunnels.Selected.Get(address)
-		hop = &nextHop{address: address, tunnel: ok, cost: tunnel.Metric, paths: map[*path]struct{}{}}
-		e.nextHops[address] = hop
-	}
-	hop.paths[p], p.via = struct{}{}, hop
+	p.via = e.nextHop(p.attributes().NextHop)
+	p.via.paths[p] = struct{}{}
 }
 
 func (e *engine) detach(p *path) {
+	for target := range p.attributes().Communities.Targets() {
+		if delete(e.carriers[target], p); len(e.carriers[target]) == 0 {
+			delete(e.carriers, target)
+		}
+	}
 	if p.via == nil {
 		return
 	}
@@ -126,41 +104,4 @@ func (e *engine) detach(p *path) {
 	if len(p.via.paths) == 0 {
 		delete(e.nextHops, p.via.address)
 	}
-}
-
-// tunnelsChanged decides again where a tunnel came, went or changed its cost.
-// A tunnel that only moved costs nothing here: routes name just its endpoint.
-func (e *engine) tunnelsChanged(batch nsm.Batch[netip.Addr, nsm.Tunnel]) {
-	// All first, so that no route moves to a PE that the same batch takes away.
-	changed := map[*nextHop]bool{} // true if it came or went
-	for _, change := range batch.Changes {
-		hop := e.nextHops[change.Key]
-		if hop != nil && (hop.tunnel == change.Deleted || hop.cost != change.Value.Metric) {
-			changed[hop] = hop.tunnel == change.Deleted
-			hop.tunnel, hop.cost = !change.Deleted, change.Value.Metric
-		}
-	}
-	var importers []*vrf
-	for hop, cameOrWent := range changed {
-		for p := range hop.paths {
-			importers = e.appendImporters(importers[:0], p)
-			for _, v := range importers {
-				if cameOrWent || len(v.candidates[p.Prefix]) > 1 {
-					v.install(p.Prefix)
-				}
-			}
-		}
-	}
-}
-
-// forwarding returns the next hops of a route that follows the path.
-func (p *path) forwarding() []nsm.NextHop {
-	if p.local != nil {
-		return p.local.lookup
-	}
-	hop := nsm.NextHop{Kind: nsm.Tunnelled, Gateway: p.via.address, Labels: mpls.NewStack(p.label)}
-	if len(p.via.lastUsed) == 0 || p.via.lastUsed[0] != hop {
-		p.via.lastUsed = []nsm.NextHop{hop}
-	}
-	return p.via.lastUsed
 }

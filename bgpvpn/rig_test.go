@@ -4,7 +4,9 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"maps"
 	"net/netip"
+	"reflect"
 	"slices"
 	"strings"
 	"sync"
@@ -76,6 +78,9 @@ type fakeSpeaker struct {
 	report   func([]speaker.Report)
 	fail     chan error
 	ended    bool
+	cause    error // of its context's end
+	// restarted means that it sets the R and F bits.
+	restarted bool
 }
 
 // A rig is a module on a bus. Each of its actions returns once all is quiet.
@@ -84,6 +89,7 @@ type rig struct {
 	bus    *nsm.Bus
 	module *Module
 	stop   func()
+	log    strings.Builder // to be read while all is quiet
 
 	mu       sync.Mutex
 	speakers []*fakeSpeaker
@@ -91,21 +97,35 @@ type rig struct {
 
 func simulate(t *testing.T, configuration string, body func(*rig)) {
 	t.Helper()
+	simulateFrom(t, nil, configuration, body)
+}
+
+// simulateFrom has the router restart, from what prepare leaves on the bus.
+func simulateFrom(t *testing.T, prepare func(*rig), configuration string, body func(*rig)) {
+	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
 		r := &rig{T: t, bus: nsm.New(nsm.Platform{})}
-		r.module = newModule(r.bus, slog.New(slog.DiscardHandler), r.speak)
+		r.module = newModule(r.bus, slog.New(slog.NewTextHandler(&r.log, nil)), r.speak)
+		if prepare != nil {
+			r.bus.Restart.Open()
+			prepare(r)
+		}
+		r.apply(configuration)
+		r.bus.Restart.Seal()
 		ctx, cancel := context.WithCancel(t.Context())
 		var running sync.WaitGroup
 		running.Go(func() { r.module.Run(ctx) })
 		r.stop = func() { cancel(); running.Wait() }
 		defer r.stop()
-		r.apply(configuration)
+		synctest.Wait()
 		body(r)
 	})
 }
 
 func (r *rig) speak(ctx context.Context, _ *slog.Logger, identity speaker.Identity, desired *speaker.Desired, report func([]speaker.Report)) error {
 	s := &fakeSpeaker{identity: identity, desired: desired, report: report, fail: make(chan error)}
+	phase, _ := desired.Phase.Get(struct{}{})
+	s.restarted = phase == speaker.Deferring
 	r.mu.Lock()
 	if slices.ContainsFunc(r.speakers, func(s *fakeSpeaker) bool { return !s.ended }) {
 		r.Error("a speaker starts while another holds the port")
@@ -115,7 +135,7 @@ func (r *rig) speak(ctx context.Context, _ *slog.Logger, identity speaker.Identi
 	defer func() {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		s.ended = true
+		s.ended, s.cause = true, context.Cause(ctx)
 	}()
 	select {
 	case <-ctx.Done():
@@ -135,8 +155,24 @@ func (r *rig) speaker() *fakeSpeaker {
 func (r *rig) apply(text string) {
 	r.Helper()
 	d := must(decode(text))
-	r.module.Apply(d.RouterID, d.BGP, d.VRFs)
+	r.module.Apply(d.RouterID, d.BGP)
+	if d.BGP == nil {
+		d.VRFs = nil
+	}
+	r.applyVRFs(d.VRFs)
 	synctest.Wait()
+}
+
+// applyVRFs tells the module only of those that differ.
+func (r *rig) applyVRFs(all map[string]VRFConfig) {
+	change := map[string]VRFConfig{}
+	maps.Copy(change, all)
+	for name, old := range r.module.vrfs.Snapshot() {
+		if change[name] = all[name]; reflect.DeepEqual(old.VRFConfig, all[name]) && old.table == r.bus.Table(name) {
+			delete(change, name)
+		}
+	}
+	r.module.ApplyVRFs(change)
 }
 
 func (r *rig) report(reports ...speaker.Report) {
@@ -204,6 +240,16 @@ func (r *rig) reasons() (lines []string) {
 		lines = append(lines, strings.Trim(fmt.Sprintf("%s %s %s: %s", row.VRF, row.RD, row.Status, row.Reason), ": "))
 	}
 	return lines
+}
+
+// logged lists the details of the lines with a message.
+func (r *rig) logged(message string) (details []string) {
+	for line := range strings.Lines(r.log.String()) {
+		if _, rest, found := strings.Cut(line, fmt.Sprintf("msg=%q", message)); found {
+			details = append(details, strings.TrimSpace(rest))
+		}
+	}
+	return details
 }
 
 // expect compares lines in any order.

@@ -3,7 +3,7 @@ package bgpvpn
 import (
 	"cmp"
 	"context"
-	"fmt"
+	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -11,7 +11,6 @@ import (
 	"github.com/selvedge-pe/selvedge/bgpvpn/internal/speaker"
 	"github.com/selvedge-pe/selvedge/internal/config"
 	"github.com/selvedge-pe/selvedge/internal/loop"
-	"github.com/selvedge-pe/selvedge/internal/nsm"
 	"github.com/selvedge-pe/selvedge/internal/vpn"
 )
 
@@ -28,6 +27,13 @@ type NeighborRow struct {
 	RouteReflectorClient bool            `json:"route-reflector-client" doc:"Whether routes are reflected to and from the neighbor."`
 	Drops                int             `json:"drops" show:"DROPS" doc:"How often an established session has ended."`
 	Malformed            int             `json:"malformed" doc:"The malformed messages received."`
+	GracefulRestart      string          `json:"graceful-restart,omitempty" doc:"What the neighbor offered in its latest session: restarter, if each keeps the other's routes; helper, if it only keeps this router's; or none."`
+	RestartTime          config.Duration `json:"restart-time,omitempty" doc:"How long the neighbor asks to be awaited."`
+	Restarting           bool            `json:"restarting,omitempty" doc:"Whether this router is helping the neighbor to restart."`
+	Stale                int             `json:"stale" show:"STALE" doc:"The routes that are kept from an earlier session."`
+	MaxRoutes            int             `json:"max-routes,omitempty" doc:"The most routes that the neighbor may send."`
+	Overflows            int             `json:"overflows,omitempty" doc:"How often it has sent more."`
+	BFD                  string          `json:"bfd,omitempty" show:"BFD" doc:"With BFD: up, down, or off if the neighbor has switched it off."`
 	LastError            string          `json:"last-error,omitempty" doc:"Why the session last ended or was refused."`
 	Reason               string          `json:"reason,omitempty" show:"REASON" doc:"Why the session is not established, or carries no routes."`
 }
@@ -46,6 +52,11 @@ func (e *engine) neighborRows() (rows []NeighborRow) {
 			SourceAddress: wanted.Source, MD5: wanted.Password != "", RouteReflectorClient: wanted.Client,
 			Drops: n.drops, Malformed: n.malformed, LastError: n.lastError, Reason: e.whyDown(n, wanted),
 		}
+		row.Stale, row.Restarting, row.BFD = n.stale, n.loss != 0, n.bfd.describe()
+		row.MaxRoutes, row.Overflows = n.limit.max, n.limit.overflows
+		if offer := n.capability; offer != nil {
+			row.GracefulRestart, row.RestartTime = roleOf(*offer), config.Duration(offer.Time)
+		}
 		if n.session.State == speaker.Established {
 			row.Uptime = config.Duration(time.Since(n.since).Truncate(time.Second))
 			row.RouterID, row.HoldTime = n.session.RouterID, config.Duration(n.session.HoldTime)
@@ -55,8 +66,21 @@ func (e *engine) neighborRows() (rows []NeighborRow) {
 	return rows
 }
 
+func roleOf(offer speaker.Restart) string {
+	switch {
+	case offer.Time > 0:
+		return "restarter"
+	case offer.Capable:
+		return "helper"
+	default:
+		return "none"
+	}
+}
+
 func (e *engine) whyDown(n *neighbor, wanted speaker.Neighbor) string {
 	switch {
+	case n.limit.exceeded:
+		return n.limit.reason()
 	case n.session.State == speaker.Established && n.session.NoFamily:
 		return "the neighbor does not offer VPNv4; activate that family there"
 	case n.session.State == speaker.Established:
@@ -68,101 +92,6 @@ func (e *engine) whyDown(n *neighbor, wanted speaker.Neighbor) string {
 	default:
 		return cmp.Or(e.child.failure, n.attempt, "connecting")
 	}
-}
-
-// The values of RouteRow.Status.
-const (
-	statusExported = "exported"
-	statusBest     = "best"
-	statusUnused   = "unused"
-)
-
-// A RouteRow is one VPN route as one VRF sees it.
-type RouteRow struct {
-	VRF           string                 `json:"vrf" show:"VRF" doc:"The VRF that imports or exports the route; empty if none does."`
-	Prefix        netip.Prefix           `json:"prefix" show:"PREFIX" doc:"The customer's prefix."`
-	RD            vpn.RouteDistinguisher `json:"rd" show:"RD" doc:"The route distinguisher."`
-	Status        string                 `json:"status" show:"STATUS" doc:"exported; best, if it is offered to the VRF's routing table; or unused."`
-	From          string                 `json:"from" show:"FROM" doc:"The neighbor that sent the route, or the VRF of this router that exports it."`
-	NextHop       netip.Addr             `json:"next-hop" show:"NEXT HOP" doc:"The PE that the route leads to."`
-	Label         uint32                 `json:"label" show:"LABEL" doc:"That PE's VPN label."`
-	LocalPref     uint32                 `json:"local-pref" doc:"The local preference."`
-	MED           *uint32                `json:"med,omitempty" show:"MED" doc:"The multi-exit discriminator, if the route has one."`
-	RouteTargets  []vpn.RouteTarget      `json:"route-targets,omitempty" doc:"The route's targets."`
-	OSPFRouteType uint8                  `json:"ospf-route-type,omitempty" doc:"For a route from OSPF: 1 or 2 intra-area, 3 inter-area, 5 external, 7 NSSA; 129 for the end of a sham link."`
-	OSPFArea      netip.Addr             `json:"ospf-area,omitzero" doc:"The area of a route from OSPF."`
-	OSPFDomainID  vpn.DomainID           `json:"ospf-domain-id,omitzero" doc:"The OSPF domain, unless it is NULL."`
-	Reason        string                 `json:"reason,omitempty" show:"REASON" doc:"Why the route does not forward."`
-}
-
-// Routes lists the VPN routes by VRF and prefix. A route has a row in the VRF
-// that exports it and in each one that imports it.
-func (m *Module) Routes(ctx context.Context) ([]RouteRow, error) {
-	e := m.engine.Load()
-	return loop.Rows(ctx, e.loop, e.routeRows, func(a, b RouteRow) int {
-		if order := cmp.Or(cmp.Compare(a.VRF, b.VRF), a.Prefix.Compare(b.Prefix)); order != 0 {
-			return order
-		}
-		return cmp.Or(cmp.Compare(a.Status, b.Status), slices.Compare(a.RD[:], b.RD[:]), cmp.Compare(a.From, b.From))
-	})
-}
-
-func (e *engine) routeRows() (rows []RouteRow) {
-	var importers []*vrf
-	for p := range e.allPaths() {
-		if p.local != nil {
-			rows = append(rows, e.routeRow(p, p.local.name, statusExported, ""))
-		} else if importers = e.appendImporters(importers[:0], p); len(importers) == 0 {
-			rows = append(rows, e.routeRow(p, "", statusUnused, cmp.Or(p.attributes().Fault, "no VRF imports any of its route targets")))
-		}
-	}
-	for _, v := range e.vrfs {
-		for prefix, paths := range v.candidates {
-			best := v.decide(prefix, func(p *path, r rule) {
-				rows = append(rows, e.routeRow(p, v.name, statusUnused, "another path "+r.winner))
-			})
-			if best != nil {
-				rows = append(rows, e.routeRow(best, v.name, statusBest, v.whyNotSelected(best.Prefix)))
-			}
-			for _, p := range paths {
-				if !p.usable() {
-					rows = append(rows, e.routeRow(p, v.name, statusUnused, e.whyUnusable(p)))
-				}
-			}
-		}
-	}
-	return rows
-}
-
-func (v *vrf) whyNotSelected(prefix netip.Prefix) string {
-	selected, _ := v.table.RIB.Selected.Get(prefix)
-	if selected.Source.Protocol == nsm.BGP || selected.ViaSham() {
-		return ""
-	}
-	return fmt.Sprintf("the %s route is preferred", selected.Source.Protocol)
-}
-
-func (e *engine) routeRow(p *path, vrf, status, reason string) RouteRow {
-	attributes := p.attributes()
-	ospf := vpn.DecodeOSPF(attributes.Communities.List())
-	row := RouteRow{
-		VRF: vrf, Prefix: p.Prefix, RD: p.RD, Status: status, Reason: reason,
-		Label: uint32(p.label), LocalPref: attributes.LocalPref,
-		RouteTargets:  slices.Collect(attributes.Communities.Targets()),
-		OSPFRouteType: uint8(ospf.Type), OSPFDomainID: ospf.Domain,
-	}
-	if p.local != nil {
-		row.From, row.NextHop = p.local.owner(), e.identity.RouterID
-	} else {
-		row.From, row.NextHop = p.neighbor.address.String(), attributes.NextHop
-	}
-	if attributes.HasMED {
-		row.MED = new(attributes.MED)
-	}
-	if area := ospf.Area; ospf.Type != 0 {
-		row.OSPFArea = netip.AddrFrom4([4]byte{byte(area >> 24), byte(area >> 16), byte(area >> 8), byte(area)})
-	}
-	return row
 }
 
 // A VRFRow is one VRF's part in the VPN.
@@ -178,14 +107,27 @@ type VRFRow struct {
 	Reason        string                 `json:"reason,omitempty" show:"REASON" doc:"Why no VPN traffic can reach the VRF."`
 }
 
-// VRFs lists, by name, the VRFs that have a route distinguisher.
-func (m *Module) VRFs(ctx context.Context) ([]VRFRow, error) {
+// VRFs lists, by name, the VRFs that have a route distinguisher: all, or only some.
+func (m *Module) VRFs(ctx context.Context, only ...string) ([]VRFRow, error) {
 	e := m.engine.Load()
-	return loop.Rows(ctx, e.loop, e.vrfRows, func(a, b VRFRow) int { return cmp.Compare(a.VRF, b.VRF) })
+	return loop.Rows(ctx, e.loop, func() []VRFRow { return e.vrfRows(only) }, func(a, b VRFRow) int { return cmp.Compare(a.VRF, b.VRF) })
 }
 
-func (e *engine) vrfRows() (rows []VRFRow) {
-	for _, v := range e.vrfs {
+// among returns those of the VRFs that are named, or all without names.
+func (e *engine) among(only []string) (vrfs []*vrf) {
+	if len(only) == 0 {
+		return slices.Collect(maps.Values(e.vrfs))
+	}
+	for _, name := range only {
+		if v := e.vrfs[name]; v != nil {
+			vrfs = append(vrfs, v)
+		}
+	}
+	return vrfs
+}
+
+func (e *engine) vrfRows(only []string) (rows []VRFRow) {
+	for _, v := range e.among(only) {
 		row := VRFRow{
 			VRF: v.name, RD: *v.RD, Label: uint32(v.label), Exported: len(v.exports),
 			ImportTargets: v.ImportTargets, ExportTargets: v.ExportTargets,
@@ -196,13 +138,7 @@ func (e *engine) vrfRows() (rows []VRFRow) {
 		} else if row.Reason == "" && len(v.ExportTargets) == 0 {
 			row.Reason = "it has no export targets"
 		}
-		for _, paths := range v.candidates {
-			if slices.ContainsFunc(paths, (*path).usable) {
-				row.Imported++
-			} else {
-				row.Unusable++
-			}
-		}
+		row.Imported, row.Unusable = len(v.candidates)-len(v.unusable), len(v.unusable)
 		rows = append(rows, row)
 	}
 	return rows

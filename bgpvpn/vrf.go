@@ -1,6 +1,7 @@
 package bgpvpn
 
 import (
+	"log/slog"
 	"net/netip"
 	"slices"
 
@@ -13,19 +14,21 @@ import (
 // A vrf is one VRF's part in the VPN.
 type vrf struct {
 	vrfIntent
+	e      *engine
 	name   string
+	log    *slog.Logger
 	rib    nsm.Client
 	lookup []nsm.NextHop // routes a packet in this VRF
 
 	label   mpls.Label
 	noLabel error
 
-	candidates map[netip.Prefix][]*path // imported
+	candidates map[netip.Prefix][]*path  // imported
+	unusable   map[netip.Prefix]struct{} // those with candidates and no best path
 	exports    map[speaker.NLRI]*path
 	shamEnds   map[netip.Prefix]netip.Addr // of the selected routes over sham links
+	floating   map[netip.Prefix]struct{}   // not exported until a restart is over
 	unwatch    func()                      // nil while nothing is exported
-	// undecided collects the prefixes to install, and is nil unless decisions wait.
-	undecided map[netip.Prefix]struct{}
 }
 
 func (v *vrf) owner() string { return "vrf " + v.name }
@@ -39,48 +42,59 @@ func (v *vrf) stopWatching() {
 
 // configureVRFs decides nothing until all is in place. One VRF's new import
 // targets must not meet another's old export targets, which may be a different VPN's.
-func (e *engine) configureVRFs(next intent) {
-	for _, v := range e.vrfs {
-		v.undecided = map[netip.Prefix]struct{}{}
-	}
+func (e *engine) configureVRFs(batch nsm.Batch[string, vrfIntent]) {
+	e.undecided = map[*vrf]map[netip.Prefix]struct{}{}
 
 	// Every old RD is given up before a new one is used: two VRFs may swap theirs.
-	for name, v := range e.vrfs {
-		wanted, kept := next.vrfs[name]
-		kept = kept && wanted.table == v.table
+	for _, change := range batch.Changes {
+		v, wanted := e.vrfs[change.Key], change.Value
+		if v == nil {
+			continue
+		}
+		kept := wanted.table == v.table
 		if !kept || *wanted.RD != *v.RD || len(wanted.ExportTargets) == 0 {
 			e.stopExporting(v)
 		}
 		if !kept {
-			delete(e.vrfs, name)
+			delete(e.vrfs, v.name)
 			e.leaveBus(v)
-			v.leaveImporters(e.importers)
+			e.importFrom(v, nil)
 		}
 	}
 
-	rejoining := map[*vrf]bool{}
-	for name, wanted := range next.vrfs {
-		v := e.vrfs[name]
+	var changed []*vrf
+	for _, change := range batch.Changes {
+		if change.Deleted {
+			continue
+		}
+		v, wanted := e.vrfs[change.Key], change.Value
 		if v == nil {
-			v = e.addVRF(name, wanted.table)
+			v = e.addVRF(change.Key, wanted.table)
 		}
-		if !slices.Equal(v.ImportTargets, wanted.ImportTargets) {
-			rejoining[v] = true
-		}
+		e.importFrom(v, wanted.ImportTargets)
 		if !slices.Equal(v.ExportTargets, wanted.ExportTargets) {
 			v.stopWatching() // starting again passes every route
 		}
-		v.vrfIntent = wanted
+		v.vrfIntent, changed = wanted, append(changed, v)
 	}
-	e.importAgain(rejoining)
-	for _, v := range e.vrfs {
+	for _, v := range e.unlabelled {
+		if e.vrfs[v.name] == v && !slices.Contains(changed, v) {
+			changed = append(changed, v)
+		}
+	}
+	e.unlabelled = nil
+	for _, v := range changed {
 		e.acquireLabel(v)
 		e.startExporting(v)
 	}
-	for _, v := range e.vrfs {
-		undecided := v.undecided
-		v.undecided = nil
-		for prefix := range undecided {
+
+	undecided := e.undecided
+	e.undecided = nil
+	for v, prefixes := range undecided {
+		if e.vrfs[v.name] != v {
+			continue
+		}
+		for prefix := range prefixes {
 			v.install(prefix)
 		}
 	}
@@ -88,13 +102,16 @@ func (e *engine) configureVRFs(next intent) {
 
 func (e *engine) addVRF(name string, table *nsm.Table) *vrf {
 	v := &vrf{
+		e:          e,
 		name:       name,
+		log:        e.log.With("vrf", name),
 		rib:        table.RIB.Client(nsm.Source{Protocol: nsm.BGP}),
 		lookup:     []nsm.NextHop{{Kind: nsm.Lookup, VRF: name}},
 		candidates: map[netip.Prefix][]*path{},
+		unusable:   map[netip.Prefix]struct{}{},
 		exports:    map[speaker.NLRI]*path{},
+		floating:   map[netip.Prefix]struct{}{},
 		shamEnds:   map[netip.Prefix]netip.Addr{},
-		undecided:  map[netip.Prefix]struct{}{},
 	}
 	e.vrfs[name] = v
 	return v
@@ -106,6 +123,7 @@ func (e *engine) acquireLabel(v *vrf) {
 		return
 	}
 	if v.label, v.noLabel = e.bus.Labels.Acquire(v.owner()); v.noLabel != nil {
+		e.unlabelled = append(e.unlabelled, v)
 		e.log.Error("nothing is exported", "vrf", v.name, "reason", v.noLabel)
 		return
 	}
@@ -120,41 +138,29 @@ func (e *engine) leaveBus(v *vrf) {
 	}
 }
 
-func (v *vrf) leaveImporters(importers map[vpn.RouteTarget][]*vrf) {
-	for _, target := range v.ImportTargets {
-		importers[target] = slices.DeleteFunc(importers[target], func(other *vrf) bool { return other == v })
-	}
-}
-
-// importAgain follows a change in the import targets of some VRFs, in one pass
-// over the paths. A route that a VRF keeps is not disturbed.
-func (e *engine) importAgain(vrfs map[*vrf]bool) {
-	if len(vrfs) == 0 {
+// importFrom follows a change in a VRF's import targets, while decisions wait.
+// A route that the VRF keeps is not disturbed.
+func (e *engine) importFrom(v *vrf, targets []vpn.RouteTarget) {
+	if slices.Equal(v.ImportTargets, targets) {
 		return
 	}
-	e.importers = map[vpn.RouteTarget][]*vrf{}
-	for _, v := range e.vrfs {
-		for _, target := range v.ImportTargets {
-			e.importers[target] = append(e.importers[target], v)
+	for _, target := range v.ImportTargets {
+		if e.importers[target] = slices.DeleteFunc(e.importers[target], func(other *vrf) bool { return other == v }); len(e.importers[target]) == 0 {
+			delete(e.importers, target)
 		}
 	}
-	for v := range vrfs {
-		for prefix := range v.candidates {
-			v.candidates[prefix] = nil // the key stays, to be decided below
-		}
+	for prefix := range v.candidates {
+		v.candidates[prefix] = nil // the key stays, to be decided below
 	}
-	var importers []*vrf
-	for p := range e.allPaths() {
-		importers = e.appendImporters(importers[:0], p)
-		for _, v := range importers {
-			if vrfs[v] {
+	for _, target := range targets {
+		e.importers[target] = append(e.importers[target], v)
+		for p := range e.carriers[target] {
+			if p.local != v && !slices.Contains(v.candidates[p.Prefix], p) {
 				v.candidates[p.Prefix] = append(v.candidates[p.Prefix], p)
 			}
 		}
 	}
-	for v := range vrfs {
-		for prefix := range v.candidates {
-			v.install(prefix)
-		}
+	for prefix := range v.candidates {
+		v.install(prefix)
 	}
 }

@@ -41,7 +41,11 @@ vrfs:
 // bgpFRR is FRR as router n, with a session to router 1 and a route to
 // 192.168.n.0/24 under label 100n. The lines go into its VPNv4 family.
 func bgpFRR(n int, rd, target string, lines ...string) lab.Spec {
-	return lab.FRR(fmt.Sprintf(`
+	return lab.FRR(bgpFRRConfig(n, rd, target, lines...), fmt.Sprintf("ip address add 10.0.0.%d/24 dev eth0", n))
+}
+
+func bgpFRRConfig(n int, rd, target string, lines ...string) string {
+	return fmt.Sprintf(`
 route-map target permit 1
  set extcommunity rt %[3]s
  set metric 7
@@ -56,7 +60,7 @@ router bgp 65000
   neighbor 10.0.0.1 activate
   network 192.168.%[1]d.0/24 rd %[2]s label 100%[1]d route-map target
   %[4]s
-`, n, rd, target, strings.Join(lines, "\n  ")), fmt.Sprintf("ip address add 10.0.0.%d/24 dev eth0", n))
+`, n, rd, target, strings.Join(lines, "\n  "))
 }
 
 func bgpSession(n *lab.Node, with int, fields ...string) lab.Condition {
@@ -185,7 +189,7 @@ func TestBGPReflectsWithFRR(t *testing.T) {
 			far.HasRow("bgp routes", lab.Row{"vrf": "acme", "rd": "65000:1", "from": "10.0.0.4", "next-hop": "10.0.0.1"}),
 			far.HasRow("bgp routes", lab.Row{"rd": "65000:2", "next-hop": "10.0.0.2", "label": "1002"}),
 		)
-		net.Node("a").Kill()
+		net.Node("a").Kill() // it has not said that it can restart
 		lab.Wait(t, b.Vty("show bgp ipv4 vpn").Lacks("192.168.2.0"), far.LacksRow("bgp routes", lab.Row{"rd": "65000:2"}))
 	})
 }
@@ -206,11 +210,11 @@ func TestBGPNeedsTheSameMD5KeyAsFRR(t *testing.T) {
 	}
 	lab.Run(t, lab.Topology{
 		Nodes: lab.Nodes{
-			"pe":      lab.Selvedge(withKeys("right", "wrong", "", "right")),
+			"pe":      lab.Selvedge(withKeys("right", "wrong", "wrong", "right")),
 			"steady":  bgpFRR(2, "65000:2", "65000:100", key),
 			"keyed":   bgpFRR(3, "65000:3", "65000:100", key),
 			"keyed2":  bgpFRR(4, "65000:4", "65000:100", key),
-			"keyless": bgpFRR(5, "65000:5", "65000:100"),
+			"keyless": bgpFRR(5, "65000:5", "65000:100", "exit-address-family\n neighbor 10.0.0.1 shutdown"),
 		},
 		Links:   []lab.Link{lab.LAN("pe:eth0", "steady:eth0", "keyed:eth0", "keyed2:eth0", "keyless:eth0")},
 		Capture: []string{"pe:eth0"},
@@ -219,7 +223,12 @@ func TestBGPNeedsTheSameMD5KeyAsFRR(t *testing.T) {
 		refused := func(n int) lab.Condition {
 			return bgpSession(pe, n, "state", "Active", "received", "0", "reason", "~the passwords agree")
 		}
+		// Either router listens for a moment before it has its keys, and would
+		// answer an unsigned call. So none is made until all the keys are there.
 		lab.Wait(t, bgpUp(pe, 2, "md5", "true"), refused(3), refused(4), refused(5))
+		pe.Reload(t, withKeys("right", "wrong", "", "right"))
+		net.Node("keyless").Configure(t, "router bgp 65000", "no neighbor 10.0.0.1 shutdown")
+		lab.Wait(t, bgpSession(pe, 4, "md5", "false"), refused(4), wire.Tshark("tcp.flags == 0x002 && !(tcp.option_kind == 19)", "ip.dst").Has("10.0.0.4"))
 		dialled, answered := wire.Tshark("tcp.flags == 0x002", "ip.src"), wire.Tshark("tcp.flags == 0x012", "ip.src", "ip.dst")
 		for _, address := range []string{"10.0.0.3", "10.0.0.4", "10.0.0.5"} {
 			lab.Wait(t, dialled.Has(address), answered.Lacks(address))
@@ -338,14 +347,14 @@ func TestBGPOutlivesItsSpeaker(t *testing.T) {
 			t.Fatal(err)
 		}
 		lab.Wait(t,
-			bgpSession(pe, 3, "received", "0", "last-error", "~the BGP speaker ended: panic"),
+			bgpSession(pe, 3, "stale", "1", "last-error", "~the BGP speaker ended: panic"),
 			pe.Log().Has("speaker crashed", "GetRouteDistinguisher"),
 			bgpUp(pe, 2, "drops", "2"), route,
 		)
 
 		// Nor does the speaker outlive the daemon, to advertise what nobody keeps up.
 		pe.Signal(t, syscall.SIGKILL)
-		lab.Wait(t, frr.Vty("show bgp ipv4 vpn").Lacks("192.168.1.0"), pe.Sh("ss -Hltn").Lacks(":179"))
+		lab.Wait(t, frr.Vty("show bgp neighbors 10.0.0.1").Lacks("BGP state = Established"), pe.Sh("ss -Hltn").Lacks(":179"))
 		pe.Kill() // tells the lab that this was meant
 	})
 }

@@ -138,7 +138,7 @@ func TestAPIOnTheSocket(t *testing.T) {
 			{"GET state/ldp/neighbors", 200, "[]", "null"},
 			{"GET state/bgp/neighbors", 200, `"md5":true`, "hunter2"},
 			{"GET state/nothing", 404, `"status":404`, "prefix"},
-			{"DELETE vrfs/acme", 405, "does not take that method", "1:1"},
+			{"POST vrfs/acme", 405, "does not take that method", "1:1"},
 		} {
 			status, kind, body := call(t, r, c.request)
 			if status != c.status || !strings.Contains(body, c.has) || strings.Contains(body, c.hasNot) || (status != 200) != (kind == "application/problem+json") {

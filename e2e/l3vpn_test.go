@@ -88,6 +88,8 @@ func TestThreeCustomers(t *testing.T) {
 			{"LabelsFromACustomerAreDropped", labelsFromACustomerAreDropped},
 			{"RoutesFollowTheLabelPath", routesFollowTheLabelPath},
 			{"RemovingOneDisturbsNoOther", removingOneDisturbsNoOther},
+			{"RouteLimitRefusesOnlyTheExcess", routeLimitRefusesOnlyTheExcess},
+			{"CrashAmongNeighborsThatCannotHelp", crashAmongNeighborsThatCannotHelp},
 			{"NarrowCoreReportsItsMTU", narrowCoreReportsItsMTU},
 		} {
 			if !t.Run(step.name, func(t *testing.T) { step.run(t, net) }) {
@@ -202,6 +204,31 @@ func routesFollowTheLabelPath(t *testing.T, net *lab.Network) {
 		lab.Wait(t, crosses(net, name))
 	}
 	lab.Check(t, pe1.HasRow("bgp neighbors", lab.Row{"state": "Established", "drops": "0"}))
+}
+
+func routeLimitRefusesOnlyTheExcess(t *testing.T, net *lab.Network) {
+	pe, far := net.Node("pe1"), net.Node("acme2").Vty("show ip ospf route")
+	present, _ := strconv.Atoi(onlyRow(t, pe, "vrfs", lab.Row{"vrf": "acme"})["routes"]) // Zero is refused below.
+	order(t, pe, "PATCH vrfs/acme", fmt.Sprintf("{route-limit: {max: %d}}", present))
+	net.Node("acme1").Configure(t, "ip route 172.30.0.0/24 blackhole")
+	lab.Wait(t, pe.HasRow("routes", lab.Row{"prefix": "172.30.0.0/24", "installed": "false", "reason": "~route limit"}))
+	lab.Check(t, pe.HasRow("vrfs", lab.Row{"vrf": "acme", "state": "up", "refused-routes": "1", "warning": "~is reached"}),
+		pe.HasRow("events", lab.Row{"type": "limit", "vrf": "acme", "severity": "error"}), measures(pe, `refused_routes{vrf="acme"} 1`),
+		pe.Sh("ip route show vrf acme").Lacks("172.30."), pe.LacksRow("bgp routes", lab.Row{"prefix": "172.30.0.0/24"}), crosses(net, "acme"))
+	order(t, pe, "PATCH vrfs/acme", "{route-limit: null}")
+	lab.Wait(t, far.Has("172.30.0.0/24"))
+}
+
+// FRR has no graceful restart in LDP, and these do not help in OSPF.
+func crashAmongNeighborsThatCannotHelp(t *testing.T, net *lab.Network) {
+	pe := net.Node("pe1")
+	pe.Kill()
+	lab.Wait(t, net.Node("p").Vty("show mpls ldp neighbor").Lacks("10.0.0.1", "OPERATIONAL"))
+	pe.Start(t)
+	lab.Wait(t, pe.Log().Has("the restart is over"))
+	for _, name := range customers {
+		lab.Wait(t, crosses(net, name), pe.HasRow("vrfs", lab.Row{"vrf": name, "state": "up"}))
+	}
 }
 
 func removingOneDisturbsNoOther(t *testing.T, net *lab.Network) {

@@ -24,7 +24,8 @@ func frrOSPFPort(name, address string, area int, options ...string) string {
 	return text
 }
 
-// frrOSPFRouter has its ID on its loopback, in an area.
+// frrOSPFRouter has its ID on its loopback, in an area. It goes before the ports,
+// as FRR keeps the router ID of its first adjacency.
 func frrOSPFRouter(id string, area int, lines ...string) string {
 	return fmt.Sprintf("interface lo\n ip address %s/32\n ip ospf area %d\nrouter ospf\n ospf router-id %[1]s\n %[3]s\n",
 		id, area, strings.Join(lines, "\n "))
@@ -75,9 +76,8 @@ ospf:
 static-routes:
 ` + ours),
 			"frr": lab.FRR(
-				frrOSPFPort("eth0", "10.1.0.2/30", 0, frrOSPFWire, "authentication message-digest", "message-digest-key 7 md5 sixteen-byte-key")+
-					frrOSPFPort("eth1", "10.1.1.2/30", 0, frrOSPFWire, "authentication", "authentication-key sesame")+
-					frrOSPFRouter("10.0.0.2", 0, "redistribute kernel"),
+				frrOSPFRouter("10.0.0.2", 0, "redistribute kernel")+frrOSPFPort("eth0", "10.1.0.2/30", 0, frrOSPFWire, "authentication message-digest", "message-digest-key 7 md5 sixteen-byte-key")+
+					frrOSPFPort("eth1", "10.1.1.2/30", 0, frrOSPFWire, "authentication", "authentication-key sesame"),
 				theirs),
 		},
 		Links:   []lab.Link{lab.Wire("r:eth0", "frr:eth0"), lab.Wire("r:eth1", "frr:eth1")},
@@ -158,7 +158,7 @@ ospf:
 			lab.Run(t, lab.Topology{
 				Nodes: lab.Nodes{
 					"r":   lab.Selvedge(config(1)),
-					"frr": lab.FRR(frrOSPFPort("eth0", "10.1.0.2/24", 0, append(auth.frr, "priority 0")...) + frrOSPFRouter("10.0.0.2", 0)),
+					"frr": lab.FRR(frrOSPFRouter("10.0.0.2", 0) + frrOSPFPort("eth0", "10.1.0.2/24", 0, append(auth.frr, "priority 0")...)),
 					"bird": lab.BIRD(`
 router id 10.0.0.3;
 protocol device {}
@@ -223,13 +223,12 @@ ospf:
       0: {interfaces: {eth0: {` + ospfWire + `}}}
       1: {interfaces: {eth1: {` + ospfWire + `}}}
       2: {type: stub, default-cost: 5, interfaces: {eth2: {` + ospfWire + `}}}`),
-			"core": lab.FRR(frrOSPFPort("eth0", "10.1.0.2/30", 0, frrOSPFWire) + frrOSPFPort("eth1", "10.1.3.1/30", 3, frrOSPFWire) +
-				frrOSPFRouter("10.0.0.2", 0)),
-			"branch": lab.FRR(frrOSPFPort("eth0", "10.1.1.2/30", 1, frrOSPFWire)+frrOSPFRouter("10.0.0.3", 1, "redistribute connected metric 30"),
+			"core": lab.FRR(frrOSPFRouter("10.0.0.2", 0) + frrOSPFPort("eth0", "10.1.0.2/30", 0, frrOSPFWire) + frrOSPFPort("eth1", "10.1.3.1/30", 3, frrOSPFWire)),
+			"branch": lab.FRR(frrOSPFRouter("10.0.0.3", 1, "redistribute connected metric 30")+frrOSPFPort("eth0", "10.1.1.2/30", 1, frrOSPFWire),
 				"ip link add name lan type bridge", "ip link add name port master lan up type veth peer name host",
 				"ip link set host up", "ip link set lan up", "ip address add 198.51.100.1/24 dev lan"),
-			"stub": lab.FRR(frrOSPFPort("eth0", "10.1.2.2/30", 2, frrOSPFWire) + frrOSPFRouter("10.0.0.4", 2, "area 2 stub")),
-			"far": lab.FRR(frrOSPFPort("eth0", "10.1.3.2/30", 3, frrOSPFWire)+frrOSPFRouter("10.0.0.5", 3, "redistribute kernel metric 4 metric-type 1"),
+			"stub": lab.FRR(frrOSPFRouter("10.0.0.4", 2, "area 2 stub") + frrOSPFPort("eth0", "10.1.2.2/30", 2, frrOSPFWire)),
+			"far": lab.FRR(frrOSPFRouter("10.0.0.5", 3, "redistribute kernel metric 4 metric-type 1")+frrOSPFPort("eth0", "10.1.3.2/30", 3, frrOSPFWire),
 				"ip route add blackhole 203.0.113.0/24"),
 		},
 		Links: []lab.Link{
@@ -277,7 +276,7 @@ ospf:
 	lab.Run(t, lab.Topology{
 		Nodes: lab.Nodes{
 			"r":   lab.Selvedge(config("")),
-			"frr": lab.FRR(frrOSPFPort("eth0", "10.0.0.2/32", 0, frrOSPFWire) + frrOSPFRouter("10.0.0.2", 0)),
+			"frr": lab.FRR(frrOSPFRouter("10.0.0.2", 0) + frrOSPFPort("eth0", "10.0.0.2/32", 0, frrOSPFWire)),
 		},
 		Links: []lab.Link{lab.Wire("r:eth0", "frr:eth0")},
 	}, func(net *lab.Network) {
@@ -305,7 +304,7 @@ func TestOSPFOnFiftyLinksWithFRR(t *testing.T) {
 		Nodes: lab.Nodes{
 			"r": lab.Selvedge("router-id: 10.0.0.1\ninterfaces:\n  lo: {addresses: [10.0.0.1/32]}\n" + addresses +
 				"ospf:\n  core:\n    areas:\n      0:\n        interfaces:\n          lo: {}\n" + interfaces),
-			"frr": lab.FRR(ports+frrOSPFRouter("10.0.0.2", 0), "echo 100 > /proc/sys/net/ipv4/igmp_max_memberships"),
+			"frr": lab.FRR(frrOSPFRouter("10.0.0.2", 0)+ports, "echo 100 > /proc/sys/net/ipv4/igmp_max_memberships"),
 		},
 		Links: links,
 	}, func(net *lab.Network) {

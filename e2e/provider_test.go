@@ -29,6 +29,9 @@ type provider struct {
 	peers []int             // of BGP
 	ldp   string            // more keys
 	vrfs  []string
+	// ospf has more keys of the instance, and links more of its interfaces, by name.
+	ospf  string
+	links map[string]string
 }
 
 func (p provider) yaml() string {
@@ -38,7 +41,7 @@ func (p provider) yaml() string {
 	}
 	for name, address := range p.core {
 		links = append(links, fmt.Sprintf("%s: {addresses: [%s], mtu: %d}", name, address, p.mtu))
-		ospf = append(ospf, name+": "+pointToPoint)
+		ospf = append(ospf, name+": "+strings.Replace(pointToPoint, "}", ", "+p.links[name]+"}", 1))
 		ldp = append(ldp, name+": {}")
 	}
 	for _, peer := range p.peers {
@@ -47,14 +50,14 @@ func (p provider) yaml() string {
 	return fmt.Sprintf(`
 router-id: 10.0.0.%[1]d
 interfaces: {lo: {addresses: [10.0.0.%[1]d/32]}, %s}
-ospf: {core: {areas: {0: {interfaces: {lo: {passive: true}, %s}}}}}
+ospf: {core: {areas: {0: {interfaces: {lo: {passive: true}, %s}}}, %s}}
 ldp:
   interfaces: {%s}
   %s
 bgp: {as: 65000, neighbors: {%s}}
 vrfs:
 %s
-`, p.id, commas(links), commas(ospf), commas(ldp), p.ldp, commas(peers), strings.Join(p.vrfs, "\n"))
+`, p.id, commas(links), commas(ospf), p.ospf, commas(ldp), p.ldp, commas(peers), strings.Join(p.vrfs, "\n"))
 }
 
 func commas(parts []string) string { return strings.Join(parts, ", ") }
@@ -159,7 +162,7 @@ func onlyRow(t *testing.T, n *lab.Node, table string, pattern lab.Row) lab.Row {
 }
 
 // frame builds an Ethernet frame around an IPv4 packet, under a label unless that is zero.
-func frame(t *testing.T, to net.HardwareAddr, label uint32, source, destination string, protocol layers.IPProtocol, payload []byte) []byte {
+func frame(t testing.TB, to net.HardwareAddr, label uint32, source, destination string, protocol layers.IPProtocol, payload []byte) []byte {
 	t.Helper()
 	ethernet := &layers.Ethernet{SrcMAC: net.HardwareAddr{2, 0, 0, 0, 0, 1}, DstMAC: to, EthernetType: layers.EthernetTypeIPv4}
 	parts := []gopacket.SerializableLayer{ethernet}

@@ -77,7 +77,7 @@ var failures = map[string]failure{
 	},
 	"PE": func(t *testing.T, net *lab.Network, n int, _ string) func() {
 		pe := net.Node(fmt.Sprintf("pe%d", n))
-		pe.Kill()
+		pe.Stop(t) // One that is killed goes on forwarding.
 		return func() { pe.Start(t) }
 	},
 	// Its connections stay open, so only the hold time tells.

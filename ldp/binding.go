@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/selvedge-pe/selvedge/internal/mpls"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
@@ -19,12 +20,14 @@ type fec struct {
 	metric    uint32
 	connected bool
 
-	// label is kept while the route lasts, so that a path which breaks and
-	// mends has the same one. It is zero until it is first needed.
+	// label is kept while the route leads elsewhere, so that a path which breaks
+	// and mends has the same one. It is zero until it is first needed.
 	label      mpls.Label
 	advertised wire.Optional[mpls.Label]
 	// path is where labelled packets go, as on the bus.
 	path []nsm.NextHop
+	// stranded is when the path lost its last hop that is not a backup.
+	stranded time.Time
 }
 
 func (f *fec) owner() string { return "ldp " + f.prefix.String() }
@@ -48,6 +51,9 @@ func (e *engine) decideAll() {
 
 // decide works out a FEC's path and label, and tells whom it concerns.
 func (e *engine) decide(f *fec) {
+	if e.halfLearned() {
+		return
+	}
 	var path []nsm.NextHop
 	var label wire.Optional[mpls.Label]
 	switch {
@@ -57,13 +63,16 @@ func (e *engine) decide(f *fec) {
 		label = wire.Some(mpls.ImplicitNull)
 	default:
 		// RFC 5036 §2.6.1.2: no label of ours before the next hop has given one.
-		if path = e.labelledHops(f); len(path) > 0 && e.acquireLabel(f) {
+		if path = e.withBackups(f, e.labelledHops(f)); len(path) > 0 && e.acquireLabel(f) {
 			label = wire.Some(f.label)
 		}
 	}
 	e.publish(f, path)
 	e.bind(f, label)
-	if len(f.hops) == 0 && !e.isEgress(f) {
+	switch {
+	case e.isEgress(f):
+		e.releaseLabel(f)
+	case len(f.hops) == 0:
 		for s := range e.peers() {
 			s.denyRequest(f.prefix, wire.NoRoute)
 		}
@@ -77,7 +86,11 @@ func (e *engine) bind(f *fec, label wire.Optional[mpls.Label]) {
 	if old == label {
 		return
 	}
-	f.advertised = label
+	if f.advertised = label; label.Present {
+		e.bus.Bindings.Set(f.prefix, label.Value)
+	} else {
+		e.bus.Bindings.Delete(f.prefix)
+	}
 	for s := range e.peers() {
 		if old.Present {
 			s.send(labelMessage(wire.TypeLabelWithdraw, f.prefix, old.Value))
@@ -90,14 +103,29 @@ func (e *engine) bind(f *fec, label wire.Optional[mpls.Label]) {
 
 func (e *engine) labelledHops(f *fec) (path []nsm.NextHop) {
 	for _, hop := range f.hops {
-		if n := e.neighborBehind(hop); n != nil && n.operational() {
-			if label, ok := n.session.labels[f.prefix]; ok && usable(label) {
-				hop.Labels = mpls.NewStack(label)
-				path = append(path, hop)
-			}
+		if labels, ok := e.labelsOver(f.prefix, hop); ok {
+			hop.Labels, hop.Repair = labels, netip.Addr{}
+			path = append(path, hop)
 		}
 	}
 	return path
+}
+
+func (e *engine) labelsOver(prefix netip.Prefix, hop nsm.NextHop) (mpls.Stack, bool) {
+	if hop.Repair.IsValid() {
+		return e.repairLabels(prefix, hop)
+	}
+	label, ok := usableLabel(e.neighborBehind(hop), prefix)
+	return mpls.NewStack(label), ok
+}
+
+// usableLabel takes nil for a router that is not a neighbor.
+func usableLabel(n *neighbor, prefix netip.Prefix) (mpls.Label, bool) {
+	if n == nil {
+		return 0, false
+	}
+	label, ok := n.label(prefix)
+	return label, ok && usable(label)
 }
 
 // usable leaves out the reserved labels that mean nothing for an IPv4 prefix.
@@ -116,22 +144,29 @@ func (e *engine) neighborBehind(hop nsm.NextHop) (found *neighbor) {
 		if a.source == hop.Gateway {
 			return a.neighbor
 		}
-		if a.neighbor.operational() && a.neighbor.session.addresses[hop.Gateway] {
+		if a.neighbor.hasAddress(hop.Gateway) {
 			found = a.neighbor
 		}
 	}
 	return found
 }
 
-func (n *neighbor) isBehind(hop nsm.NextHop) bool { return n.e.neighborBehind(hop) == n }
+func (n *neighbor) isNextHop(hop nsm.NextHop) bool {
+	return !hop.Backup && n.e.neighborBehind(hop) == n
+}
 
 // whyNoPath explains a FEC that is not ours and has no label to advertise.
 func (e *engine) whyNoPath(f *fec) (reason string) {
+	if e.halfLearned() {
+		return "this router is restarting, and waits for its routes"
+	}
 	if len(f.path) > 0 {
 		return nsm.ErrNoLabels.Error()
 	}
 	for _, hop := range f.hops {
-		reason = cmp.Or(reason, e.whyNotLabelled(f.prefix, hop))
+		if !hop.Backup {
+			reason = cmp.Or(reason, e.whyNotLabelled(f.prefix, hop))
+		}
 	}
 	return reason
 }
@@ -143,11 +178,14 @@ func (e *engine) whyNotLabelled(prefix netip.Prefix, hop nsm.NextHop) string {
 		return fmt.Sprintf("the route leaves by %s, which is not under ldp.interfaces", hop.Interface)
 	case n == nil:
 		return fmt.Sprintf("the next hop (%s) is not an LDP neighbor on that link", hop)
-	case !n.operational():
+	case !n.hasLabels():
 		return fmt.Sprintf("the session with %s, the next hop, is down", n.id)
 	}
-	if label, ok := n.session.labels[prefix]; ok {
+	if label, ok := n.label(prefix); ok {
 		return fmt.Sprintf("%s, the next hop, gave the reserved label %d", n.id, uint32(label))
+	}
+	if n.operational() && n.session.overflowed {
+		return fmt.Sprintf("%s, the next hop, gives more labels than are kept; raise ldp.max-labels and clear the session", n.id)
 	}
 	return fmt.Sprintf("%s, the next hop, has given no label", n.id)
 }

@@ -199,3 +199,19 @@ func TestLabelsOutliveTheModuleButNotTheirRoutes(t *testing.T) {
 		equal(n.t, "without", r[1].label(east), 0)
 	})
 }
+
+// When a link flaps, the IGP can offer its subnet for a moment, until the connected route is back.
+func TestPrefixThatBecomesOurOwnGivesItsLabelBack(t *testing.T) {
+	simulate(t, func(n *network) {
+		r, a := n.pair(higher)
+		a.open()
+		a.send(mapping(far, 100))
+		r.route(far, a.over(a.link))
+		label := r.label(far)
+		a.want(mapping(far, label))
+
+		r.connected(far, a.link.name())
+		a.want(withdrawal(far, label), mapping(far, mpls.ImplicitNull))
+		equal(n.t, "labels and their routes", r.bus.Labels.Held.Len()+r.bus.LabelRoutes.Len(), 0)
+	})
+}

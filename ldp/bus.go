@@ -28,7 +28,7 @@ func (e *engine) interfacesChanged(batch nsm.Batch[string, nsm.Interface]) {
 			}
 			addresses[address.Addr()] = true
 			if link.Loopback {
-				loopbacks[netip.PrefixFrom(address.Addr(), address.Addr().BitLen())] = true
+				loopbacks[hostPrefix(address.Addr())] = true
 			}
 		}
 	}
@@ -37,8 +37,8 @@ func (e *engine) interfacesChanged(batch nsm.Batch[string, nsm.Interface]) {
 		s.sendAddresses(without(addresses, e.addresses), false)
 	}
 	e.addresses, e.loopbacks = addresses, loopbacks
-	for host := range loopbacks {
-		e.fec(host)
+	for prefix := range loopbacks {
+		e.fec(prefix)
 	}
 	e.review.Within(0)
 }
@@ -59,10 +59,12 @@ func (e *engine) routesChanged(batch nsm.Batch[netip.Prefix, nsm.Route]) {
 			continue
 		}
 		f, route := e.fec(change.Key), change.Value
+		before := f.hops
 		f.hops, f.metric, f.connected = nil, route.Metric, route.Source.Protocol == nsm.Connected
 		if len(route.NextHops) > 0 && route.NextHops[0].Kind == nsm.Direct {
 			f.hops = route.NextHops
 		}
+		e.rerouted(before, f.hops)
 		e.decide(f)
 	}
 	// Hellos usually come before the IGP has a route to their sender.
@@ -74,4 +76,23 @@ func (e *engine) routesChanged(batch nsm.Batch[netip.Prefix, nsm.Route]) {
 			n.hurry()
 		}
 	}
+}
+
+// publishDifference moves our keys in a topic from one content to another, which it returns.
+func publishDifference[K, V comparable](topic *nsm.Topic[K, V], before, now map[K]V) map[K]V {
+	for key := range before {
+		if _, stays := now[key]; !stays {
+			topic.Delete(key)
+		}
+	}
+	for key, value := range now {
+		if old, known := before[key]; !known || old != value {
+			topic.Set(key, value)
+		}
+	}
+	return now
+}
+
+func clearTopic[K, V comparable](topic *nsm.Topic[K, V]) {
+	publishDifference(topic, topic.Snapshot(), nil)
 }

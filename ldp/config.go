@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/selvedge-pe/selvedge/internal/config"
+	"github.com/selvedge-pe/selvedge/internal/nsm"
 )
 
 // Config is the ldp section of the configuration.
@@ -17,17 +18,35 @@ type Config struct {
 	HelloInterval config.Duration `json:"hello-interval,omitzero" minimum:"100ms" maximum:"65533s" doc:"Time between link hellos. The default is a third of the hold time."`
 	KeepaliveTime config.Duration `json:"keepalive-time" default:"180s" minimum:"1s" maximum:"65535s" doc:"How long a session lasts without a message. The lower of the two routers' values is used, and keepalives leave three times as often. A change applies from the next session."`
 
-	RequirePassword bool `json:"require-password" doc:"Ignore hellos from routers that have no password under neighbors."`
+	RequirePassword bool   `json:"require-password" doc:"Ignore hellos from routers that have no password under neighbors."`
+	MaxLabels       uint32 `json:"max-labels" default:"500000" minimum:"1" maximum:"100000000" doc:"How many labels for prefixes are kept from one neighbor. Beyond it, only those for prefixes that have a route are."`
+
+	SyncDelay         config.Duration   `json:"sync-delay" default:"10s" minimum:"0s" maximum:"1h" doc:"How long after its session comes up a neighbor that sends no End-of-LIB is taken to have given all its labels. An IGP with ldp-sync avoids the link until then."`
+	GracefulRestart   RestartConfig     `json:"graceful-restart" doc:"Keeping labels in use while this router or a neighbor restarts."`
+	SessionProtection *ProtectionConfig `json:"session-protection,omitempty" doc:"Send targeted hellos to each neighbor on a link, so that its session and labels outlast the link. It must answer them."`
 
 	Interfaces map[string]InterfaceConfig    `json:"interfaces,omitempty" doc:"Provider interfaces on which to find neighbors and to send labelled packets, by name."`
 	Targeted   TargetedConfig                `json:"targeted" doc:"Discovery of routers that need not be on a shared link."`
 	Neighbors  map[netip.Addr]NeighborConfig `json:"neighbors,omitempty" doc:"Settings for sessions with particular routers, by their LSR ID. An entry starts no discovery."`
 }
 
+// RestartConfig is graceful restart (RFC 3478), in both roles.
+type RestartConfig struct {
+	Enabled       bool            `json:"enabled" default:"true" doc:"Ask neighbors to keep our labels through a restart, and keep theirs. Changing it restarts every session."`
+	ReconnectTime config.Duration `json:"reconnect-time" default:"120s" minimum:"1s" maximum:"1h" doc:"How long labels stay in use without a session. The lower of the two routers' values is used."`
+	RecoveryTime  config.Duration `json:"recovery-time" default:"120s" minimum:"1s" maximum:"1h" doc:"How long the restarted router then has to advertise them again. The lower of the two routers' values is used."`
+}
+
+// ProtectionConfig is session protection.
+type ProtectionConfig struct {
+	Duration config.Duration `json:"duration,omitzero" minimum:"1s" maximum:"720h" doc:"How long to keep a session after its last link has gone. The default is for as long as the neighbor can be reached."`
+}
+
 // InterfaceConfig is link discovery on one interface.
 type InterfaceConfig struct {
 	HelloHoldTime config.Duration `json:"hello-hold-time,omitzero" minimum:"1s" maximum:"65534s" doc:"Replaces ldp.hello-hold-time on this interface."`
 	HelloInterval config.Duration `json:"hello-interval,omitzero" minimum:"100ms" maximum:"65533s" doc:"Replaces ldp.hello-interval on this interface."`
+	BFD           *nsm.BFDConfig  `json:"bfd,omitempty" doc:"Watch each neighbor on this link with BFD, and drop its adjacency when that fails."`
 }
 
 // TargetedConfig is extended discovery (RFC 5036 §2.4.2).
@@ -36,6 +55,7 @@ type TargetedConfig struct {
 	Accept        bool            `json:"accept" doc:"Answer targeted hellos from any router that asks, and not only from those in peers."`
 	HelloHoldTime config.Duration `json:"hello-hold-time" default:"45s" minimum:"1s" maximum:"65534s" doc:"How long a targeted adjacency lasts without a hello. The lower of the two routers' values is used."`
 	HelloInterval config.Duration `json:"hello-interval,omitzero" minimum:"100ms" maximum:"65533s" doc:"Time between targeted hellos. The default is a third of the hold time."`
+	BFD           *nsm.BFDConfig  `json:"bfd,omitempty" doc:"Watch each of peers with multi-hop BFD, and drop its adjacency when that fails."`
 }
 
 // NeighborConfig is the session with one router.
@@ -56,11 +76,14 @@ func (c *Config) Validate(p config.Problems, routerID netip.Addr) {
 	for name, link := range c.Interfaces {
 		at := p.At("interfaces", name)
 		at.DeviceName(name)
-		if link != (InterfaceConfig{}) {
+		if link.HelloHoldTime != 0 || link.HelloInterval != 0 {
 			validateHellos(at, link.HelloHoldTime, c.linkTimers(name))
 		}
 	}
 	validateHellos(p.At("targeted"), c.Targeted.HelloHoldTime, c.targetedTimers())
+	if c.Targeted.BFD != nil && len(c.Targeted.Peers) == 0 {
+		p.At("targeted", "bfd").Addf("it watches only the routers under peers, and there are none; name them, or remove it")
+	}
 	for i, address := range c.Targeted.Peers {
 		at := p.At("targeted", "peers").Index(i)
 		at.UnicastIPv4(address)

@@ -11,7 +11,7 @@ import (
 	"github.com/selvedge-pe/selvedge/internal/nsm"
 )
 
-// Links fail, noticed or not, routers restart, LDP goes off and on, and routes
+// Links fail, noticed or not, routers restart or crash, LDP goes off and on, and routes
 // follow late. Whatever is broken when that stops stays broken.
 func TestRandomNetworkEndsWithExactlyTheWholePaths(t *testing.T) {
 	var whole, broken int
@@ -33,7 +33,7 @@ func TestRandomNetworkEndsWithExactlyTheWholePaths(t *testing.T) {
 						n.run(time.Duration(random.IntN(2) * random.IntN(int(10*time.Second))))
 					}
 					n.routeAll()
-					n.run(settle)
+					n.run(settle + reconnectTime) // Silence is taken for a restart at first.
 					w, b := n.wantExactPaths()
 					whole, broken = whole+w, broken+b
 				}
@@ -49,7 +49,7 @@ func (n *network) disturb(random *rand.Rand) {
 	s := n.segments[random.IntN(len(n.segments))]
 	r := s.routers[random.IntN(len(s.routers))]
 	mostly := random.IntN(4) > 0
-	switch random.IntN(8) {
+	switch random.IntN(9) {
 	case 0, 1:
 		s.carrier(!s.up)
 	case 2:
@@ -67,6 +67,10 @@ func (n *network) disturb(random *rand.Rand) {
 		r.keys = fmt.Sprintf("explicit-null: %t, targeted: {accept: true, peers: [10.0.0.%d]}", mostly, 1+random.IntN(len(n.routers)))
 	case 7:
 		n.routeAll()
+	case 8:
+		r.crash()
+		r.recover()
+		r.regainRoutes()
 	}
 }
 
@@ -106,6 +110,8 @@ func (n *network) wantExactPaths() (whole, broken int) {
 			}
 		}
 		equal(n.t, fmt.Sprint(r, ": label routes"), r.bus.LabelRoutes.Len(), paths)
+		equal(n.t, fmt.Sprint(r, ": tasks"), r.bus.Restart.Pending.Len(), 0)
+		equal(n.t, fmt.Sprint(r, ": bindings"), r.bus.Bindings.Len(), map[bool]int{false: paths + 1}[r.off])
 		whole += paths
 	}
 	return whole, broken

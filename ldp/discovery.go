@@ -48,17 +48,6 @@ type channel struct {
 	adjacencies map[netip.Addr]*adjacency // by LSR ID
 }
 
-// An adjacency is a neighbor's presence on a channel.
-type adjacency struct {
-	channel  *channel
-	neighbor *neighbor
-	source   netip.Addr
-	hold     time.Duration
-	expiry   *loop.Timer
-	// sequence is kept here because a router may number each link apart.
-	sequence wire.Optional[uint32]
-}
-
 func (e *engine) addChannel(key channelKey) *channel {
 	c := &channel{channelKey: key, e: e, port: &e.targeted, adjacencies: map[netip.Addr]*adjacency{}}
 	if key.link != "" {
@@ -72,7 +61,8 @@ func (e *engine) addChannel(key channelKey) *channel {
 // configured is false for a target that is only being answered.
 func (c *channel) configured() bool {
 	_, isLink := c.e.config.Interfaces[c.link]
-	return isLink || c.e.targets[c.target] != nil || slices.Contains(c.e.config.Targeted.Peers, c.target)
+	return isLink || c.e.targets[c.target] != nil || c.e.repairs[c.target] != nil || c.e.protections[c.target] != nil ||
+		slices.Contains(c.e.config.Targeted.Peers, c.target)
 }
 
 // wanted is also true of a target that is being answered.
@@ -95,8 +85,8 @@ func (e *engine) configureChannels() {
 	for _, target := range e.config.Targeted.Peers {
 		keys = append(keys, channelKey{target: target})
 	}
-	for address, t := range e.targets {
-		if e.touch(address); t.whyUnfit() == "" {
+	for address := range e.targets {
+		if e.touch(address); e.whyUnfit(address) == "" {
 			keys = append(keys, channelKey{target: address})
 		}
 	}
@@ -108,6 +98,9 @@ func (e *engine) configureChannels() {
 	for _, c := range e.channels {
 		if c.wanted() {
 			c.greet()
+			for _, a := range c.adjacencies {
+				a.followBFD()
+			}
 			continue
 		}
 		c.dropAdjacencies(wire.Shutdown, "discovery on "+c.String()+" was turned off")
@@ -115,10 +108,51 @@ func (e *engine) configureChannels() {
 	}
 }
 
+// whyUnfit says why no targeted hello may be sent to an address.
+func (e *engine) whyUnfit(a netip.Addr) string {
+	switch {
+	case e.config == nil:
+		return reasonOff
+	case a == e.address:
+		return fmt.Sprintf("%s is this router's own transport address", a)
+	case !a.Is4() || !a.IsGlobalUnicast() && !a.IsLinkLocalUnicast():
+		return fmt.Sprintf("%s is not an IPv4 unicast address", a)
+	}
+	return ""
+}
+
+// seek starts targeted hellos to an address that something has come to need.
+func (e *engine) seek(address netip.Addr) {
+	if e.whyUnfit(address) != "" {
+		return
+	}
+	e.openSockets()
+	e.sequence++ // A peer that still remembers us then answers at once.
+	key := channelKey{target: address}
+	if e.channels[key] == nil {
+		e.addChannel(key)
+	}
+	e.channels[key].greet()
+}
+
+// letGo ends them, unless something else still needs them.
+func (e *engine) letGo(address netip.Addr, reason string) {
+	c := e.channels[channelKey{target: address}]
+	if c == nil {
+		return
+	}
+	if !c.wanted() {
+		c.dropAdjacencies(wire.Shutdown, reason)
+		c.end()
+	}
+	e.openSockets()
+}
+
 func (c *channel) end() {
 	c.timer.Stop()
 	for _, a := range c.adjacencies {
 		a.expiry.Stop()
+		a.unwatchBFD()
 	}
 	if c.link != "" {
 		c.port.close()
@@ -182,7 +216,9 @@ func (c *channel) greet() {
 	c.sendFault = ""
 	if err := c.port.socket.Send(packer.Take(), cmp.Or(c.target, transport.AllRouters)); err != nil {
 		c.sendFault = fmt.Sprintf("cannot send hellos: %v", err)
+		return
 	}
+	c.debugGreeted()
 }
 
 func (c *channel) linkHello(from netip.Addr, sender wire.ID, hello wire.Hello) (refusal string) {
@@ -205,6 +241,8 @@ func (e *engine) targetedHello(from netip.Addr, sender wire.ID, hello wire.Hello
 	case (c == nil || !c.configured()) && !hello.Request:
 		// Otherwise two routers that only answer would keep each other going.
 		return "it asks for no hellos in return"
+	case c == nil && e.neighbors[sender.LSR] != nil && e.neighbors[sender.LSR].answered() >= maxAnswered:
+		return fmt.Sprintf("%s is already answered at %d other addresses", sender.LSR, maxAnswered)
 	case c == nil:
 		c = e.addChannel(channelKey{target: from})
 		defer c.endIfUnused()
@@ -215,94 +253,5 @@ func (e *engine) targetedHello(from netip.Addr, sender wire.ID, hello wire.Hello
 func (c *channel) endIfUnused() {
 	if len(c.adjacencies) == 0 && !c.configured() {
 		c.end()
-	}
-}
-
-func (c *channel) take(from netip.Addr, sender wire.ID, hello wire.Hello) (refusal string) {
-	address := cmp.Or(hello.Transport, from)
-	if a := c.adjacencies[sender.LSR]; a != nil && sender.Space == 0 && a.neighbor.address != address {
-		a.drop(wire.Shutdown, "its transport address changed")
-		defer c.endIfUnused()
-	}
-	if refusal := c.e.whyUnwelcome(sender, address); refusal != "" {
-		return refusal
-	}
-
-	a, known := c.adjacencies[sender.LSR]
-	if !known {
-		a = &adjacency{channel: c, neighbor: c.e.neighbor(sender.LSR, address)}
-		a.expiry = c.e.loop.NewTimer(func() {
-			a.drop(wire.HoldTimerExpired, fmt.Sprintf("no hello on %s for %s", c, a.hold))
-			c.endIfUnused()
-		})
-		c.adjacencies[sender.LSR], a.neighbor.adjacencies[a] = a, true
-		c.e.log.Info("adjacency up", "neighbor", sender.LSR, "on", c.String())
-	}
-	if a.source != from {
-		a.source = from
-		c.e.review.Within(0)
-	}
-	proposed := defaultLinkHold
-	if c.target.IsValid() {
-		proposed = defaultTargetedHold
-	}
-	a.hold = min(c.timers().hold, cmp.Or(time.Duration(hello.HoldTime)*time.Second, proposed))
-	a.expiry.Reset(a.hold)
-
-	changed := known && a.sequence != hello.ConfigSequence
-	if a.sequence = hello.ConfigSequence; changed {
-		a.neighbor.reconfigured()
-	}
-	// A router that is new, or has restarted, need not wait a whole interval.
-	if !known || changed {
-		c.greet()
-	}
-	c.timer.Within(c.interval())
-	return ""
-}
-
-func (e *engine) whyUnwelcome(sender wire.ID, address netip.Addr) string {
-	known, holder := e.neighbors[sender.LSR], e.neighborAt(address)
-	switch {
-	case sender.LSR == e.id.LSR:
-		return fmt.Sprintf("it has this router's own ID, %s", sender.LSR)
-	case sender.Space != 0:
-		return fmt.Sprintf("%s is not a platform-wide label space", sender)
-	case address == e.address || !address.IsGlobalUnicast() && !address.IsLinkLocalUnicast():
-		return fmt.Sprintf("%s cannot be its transport address", address)
-	case e.lacksPassword(sender.LSR):
-		return fmt.Sprintf("%s has no password under neighbors, and require-password is set", sender.LSR)
-	case known != nil && known.address != address: // §2.5.2
-		return fmt.Sprintf("%s gives transport address %s here and %s elsewhere", sender.LSR, address, known.address)
-	case holder != nil && holder != known:
-		return fmt.Sprintf("transport address %s is already that of %s", address, holder.id)
-	case known == nil && len(e.neighbors) >= maxNeighbors:
-		return fmt.Sprintf("there are already %d neighbors", maxNeighbors)
-	}
-	return ""
-}
-
-// lacksPassword is the rule of RFC 5036 §2.9.2.
-func (e *engine) lacksPassword(lsr netip.Addr) bool {
-	return e.config.RequirePassword && e.config.Neighbors[lsr].Password == ""
-}
-
-func (c *channel) dropAdjacencies(status wire.Status, reason string) {
-	for _, a := range c.adjacencies {
-		a.drop(status, reason)
-	}
-}
-
-// RFC 5036 §2.5.5: the session ends with the last adjacency.
-func (a *adjacency) drop(status wire.Status, reason string) {
-	e, n := a.channel.e, a.neighbor
-	e.log.Warn("adjacency down", "neighbor", n.id, "on", a.channel.String(), "reason", reason)
-	a.expiry.Stop()
-	delete(a.channel.adjacencies, n.id)
-	delete(n.adjacencies, a)
-	e.touch(a.channel.target)
-	e.review.Within(0)
-	if len(n.adjacencies) == 0 {
-		n.remove(status, reason)
 	}
 }

@@ -18,18 +18,18 @@ func TestRoutersOnALANFindEachOtherAtOnce(t *testing.T) {
 		lan := n.link(a, b, c)
 		n.run(0)
 		same(n.t, "adjacencies", rowsOf(b, b.module.Discovery), []DiscoveryRow{
-			{Interface: "e0", State: "up", Neighbor: a.id(), Source: a.at(lan), HoldTime: 15e9},
-			{Interface: "e0", State: "up", Neighbor: c.id(), Source: c.at(lan), HoldTime: 15e9},
+			{Interface: "e0", State: "up", Neighbor: a.id(), Source: a.at(lan), HoldTime: 15e9, Sync: "converged"},
+			{Interface: "e0", State: "up", Neighbor: c.id(), Source: c.at(lan), HoldTime: 15e9, Sync: "converged"},
 		})
 		n.run(time.Hour)
 		same(n.t, "sessions", rowsOf(b, b.module.Neighbors), []NeighborRow{
 			{
 				RouterID: a.id(), TransportAddress: a.id(), State: "Operational", Uptime: 3600e9, Adjacencies: []string{"e0"}, Active: true,
-				KeepaliveTime: 180e9, Addresses: []netip.Addr{a.id(), a.at(lan)}, Labels: 1,
+				KeepaliveTime: 180e9, Addresses: []netip.Addr{a.id(), a.at(lan)}, Labels: 1, EndOfLIB: true, GracefulRestart: true,
 			},
 			{
 				RouterID: c.id(), TransportAddress: c.id(), State: "Operational", Uptime: 3600e9, Adjacencies: []string{"e0"},
-				KeepaliveTime: 180e9, Addresses: []netip.Addr{c.id(), c.at(lan)}, Labels: 1,
+				KeepaliveTime: 180e9, Addresses: []netip.Addr{c.id(), c.at(lan)}, Labels: 1, EndOfLIB: true, GracefulRestart: true,
 			},
 		})
 		equal(n.t, "connections by the lowest", len(a.takeDials()), 0)
@@ -247,6 +247,7 @@ func TestDiscoveryFollowsTheInterface(t *testing.T) {
 		equal(n.t, "source", b.on(s).Source, ip("10.1.0.77"))
 		same(n.t, "addresses", b.neighbor(a.node).Addresses, []netip.Addr{a.id(), ip("10.1.0.77")})
 		set(99, prefix("10.1.0.77/24")) // made anew, and wired elsewhere
+		n.run(reconnectTime)
 		b.wantStranger(a.node)
 	})
 }

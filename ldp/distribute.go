@@ -5,6 +5,7 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/selvedge-pe/selvedge/internal/mpls"
 	"github.com/selvedge-pe/selvedge/ldp/internal/wire"
@@ -37,8 +38,14 @@ func (s *session) learnAddresses(message wire.Addresses) *wire.Fault {
 			return errNotIPv4
 		case message.Withdraw:
 			delete(s.addresses, address)
+		case len(s.addresses) >= maxAddresses && !s.addresses[address]:
+			s.overflow("addresses")
+			continue
 		default:
 			s.addresses[address] = true
+		}
+		if s.help != nil {
+			delete(s.help.addresses, address)
 		}
 	}
 	s.e.review.Within(0)
@@ -74,7 +81,13 @@ func (s *session) labelMessage(id uint32, message wire.LabelMessage) *wire.Fault
 			for prefix := range s.labels {
 				s.prefixMessage(id, prefix, message)
 			}
+			if s.help != nil {
+				for prefix := range s.help.labels {
+					s.prefixMessage(id, prefix, message)
+				}
+			}
 			if message.Kind == wire.TypeLabelWithdraw {
+				s.staleWithdrawn(element, message)
 				s.wiresWithdrawn(slices.Sorted(maps.Keys(s.wires)), message)
 			}
 		case wire.PWid:
@@ -93,36 +106,54 @@ func (s *session) labelMessage(id uint32, message wire.LabelMessage) *wire.Fault
 }
 
 func (s *session) prefixMessage(id uint32, prefix netip.Prefix, message wire.LabelMessage) {
-	f := s.e.fecs[prefix]
 	old, held := s.labels[prefix]
 	switch message.Kind {
 	case wire.TypeLabelMapping:
+		if !s.hasRoomFor(prefix) {
+			s.turnDown(id, wire.Prefix{Prefix: prefix}, message)
+			return
+		}
 		if held && old != message.Label.Value { // §A.1.2, LMp.10a
 			s.send(labelMessage(wire.TypeLabelRelease, prefix, old))
 		}
-		s.labels[prefix] = message.Label.Value
+		s.labels[prefix], s.lastMapping = message.Label.Value, time.Now()
+		s.refresh(prefix)
 	case wire.TypeLabelWithdraw:
-		if message.Label.Matches(old) {
+		if label, _ := s.label(prefix); message.Label.Matches(label) {
 			delete(s.labels, prefix)
+			s.refresh(prefix)
 		}
 	case wire.TypeLabelRequest: // §3.5.8.1
 		s.requests[prefix] = id
-		switch {
-		case f == nil:
-			s.denyRequest(prefix, wire.NoRoute)
-		case slices.ContainsFunc(f.hops, s.isBehind): // §A.1.1, LRq.3
-			s.denyRequest(prefix, wire.LoopDetected)
-		case f.advertised.Present:
-			s.advertise(f)
-		}
+		s.answerRequest(prefix)
 	case wire.TypeLabelAbort: // §3.5.9.1
 		if request, pending := s.requests[prefix]; pending && request == message.RequestID.Value {
 			delete(s.requests, prefix)
 			s.send(wire.Notification{Status: wire.LabelRequestAborted, AboutID: id, AboutType: message.Kind, RequestID: message.RequestID})
 		}
 	}
-	if f != nil {
+	if f := s.e.fecs[prefix]; f != nil {
 		s.e.decide(f)
+	}
+	if prefix.IsSingleIP() && s.e.repairs[prefix.Addr()] != nil { // Other FECs' backups have this label on top.
+		s.e.review.Within(0)
+	}
+}
+
+// answerRequest leaves a request waiting if there is no label for it yet.
+func (s *session) answerRequest(prefix netip.Prefix) {
+	switch f := s.e.fecs[prefix]; {
+	case s.e.halfLearned():
+		if len(s.requests) > maxRequests {
+			s.overflow("requests")
+			s.denyRequest(prefix, wire.NoLabelResources)
+		}
+	case f == nil:
+		s.denyRequest(prefix, wire.NoRoute)
+	case slices.ContainsFunc(f.hops, s.isNextHop): // §A.1.1, LRq.3
+		s.denyRequest(prefix, wire.LoopDetected)
+	case f.advertised.Present:
+		s.advertise(f)
 	}
 }
 

@@ -21,7 +21,20 @@
 // ID, offered or not. signalWires in pseudowire.go is to those what decide is
 // to a FEC.
 //
+// Failures add inputs to those two, and no second way to decide. A help keeps a
+// restarting neighbor's labels behind the session's (helper.go). During our own
+// restart, decide does nothing until the routes are back, and End-of-LIB waits
+// until it is true (restart.go, endoflib.go). A backup is a next hop like any
+// other, but for not keeping a path alive by itself (backup.go). Remote LFAs,
+// protected sessions and pseudowires each seek a targeted channel, and let it go.
+//
 // Deviations:
+//   - A router that helps a neighbor gives it a recovery time, although it has not
+//     restarted itself. A connection that merely broke then disturbs neither end.
+//   - A restarting router finds its old labels by FEC, and not by the outgoing
+//     label and next hop (RFC 3478 §3.1.1).
+//   - End-of-LIB counts even after the timer of RFC 5919 §4.1 has run out, and that
+//     timer is the sync delay.
 //   - Releases of prefixes are not tracked (§3.5.11). A withdrawal goes to every peer, and a
 //     freed label rests until the whole range has been used once.
 //   - A connection that comes before its hello waits a few seconds for it,

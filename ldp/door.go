@@ -70,7 +70,7 @@ func (e *engine) handOver(stream transport.Stream, take func() bool) {
 }
 
 func (e *engine) admit(arrival transport.Arrival) (taken bool) {
-	if n := e.neighborAt(arrival.From); n != nil {
+	if n := e.neighborAt(arrival.From); n != nil && n.heard() {
 		return n.accept(arrival)
 	}
 	e.door.dismiss(arrival.From)

@@ -37,10 +37,24 @@ type engine struct {
 	targeted  port // shared by the targeted channels
 	door      door
 	neighbors map[netip.Addr]*neighbor // by LSR ID
+	// These count for all neighbors, present and past.
+	totalDrops, totalMalformed, totalExcess uint64
 
 	fecs map[netip.Prefix]*fec
 	// review decides every FEC again, once for a burst of changes in the peers.
 	review *loop.Timer
+	// expireBackups does so when a path has been on its backups for too long.
+	expireBackups *loop.Timer
+
+	repairs     map[netip.Addr]*repair
+	protections map[netip.Addr]*protection // by transport address
+
+	restart *restart // nil unless this router is restarting
+	// preservedUntil is RFC 3478's MPLS Forwarding State Holding timer.
+	preservedUntil time.Time
+	// wiresReady is false while a restart has yet to bring all the offers.
+	wiresReady bool
+	noted      map[string]string // for the next run
 
 	targets map[netip.Addr]*target
 	// retarget has the touched targets look at their sessions again.
@@ -54,7 +68,8 @@ func (m *Module) newEngine() *engine {
 		sequence: uint32(time.Now().Unix()), // so that a restart counts as a change
 		targets:  map[netip.Addr]*target{}, touched: map[*target]bool{},
 	}
-	e.review = e.loop.NewTimer(e.decideAll)
+	e.review = e.loop.NewTimer(e.reviewAll)
+	e.expireBackups = e.loop.NewTimer(e.decideAll)
 	e.retarget = e.loop.NewTimer(e.followTouched)
 	e.door.retry = e.loop.NewTimer(e.openSockets)
 	return e
@@ -74,6 +89,9 @@ func (e *engine) run(ctx context.Context) {
 
 func (e *engine) configure(next intent) {
 	if reflect.DeepEqual(next, e.intent) {
+		if next.config == nil { // An earlier engine may have left its links.
+			e.publishSync()
+		}
 		return
 	}
 	if next.identity != e.identity {
@@ -83,26 +101,41 @@ func (e *engine) configure(next intent) {
 		e.stop("LDP was turned off, or its router ID or transport address changed")
 		if next.config == nil {
 			e.stopTargets(reasonOff)
+			e.publishSync()
+			e.writeNotes()
 			return
 		}
+		e.intent = next
 		e.start()
 	}
+	toggled := next.config.GracefulRestart.Enabled != e.config.GracefulRestart.Enabled
 	e.intent = next
 	e.sequence++
 	e.openSockets()
 	e.configureChannels()
-	e.configureNeighbors()
+	e.configureNeighbors(toggled)
 	e.review.Within(0)
 }
 
 func (e *engine) start() {
 	e.interfaces, e.addresses, e.loopbacks = map[string]nsm.Interface{}, nil, nil
 	e.channels, e.neighbors, e.fecs = map[channelKey]*channel{}, map[netip.Addr]*neighbor{}, map[netip.Prefix]*fec{}
+	e.repairs, e.protections = map[netip.Addr]*repair{}, map[netip.Addr]*protection{}
 	global := e.bus.Table(nsm.Global)
 	e.unwatch = []func(){
 		global.Interfaces.Watch(e.loop, e.interfacesChanged),
 		global.RIB.Selected.Watch(e.loop, e.routesChanged),
 	}
+	e.resume()
+}
+
+// reviewAll works out again all that depends on the peers.
+func (e *engine) reviewAll() {
+	e.decideAll()
+	e.publishRepairs()
+	e.protectSessions()
+	e.publishSync()
+	e.writeNotes()
 }
 
 // stop also runs after a panic, and so trusts as little of the state as it can.
@@ -121,16 +154,32 @@ func (e *engine) stop(reason string) {
 	for _, f := range e.fecs {
 		e.publish(f, nil)
 	}
+	clearTopic(&e.bus.Bindings)
+	clearTopic(&e.bus.Repairs)
+	for _, r := range e.repairs {
+		r.linger.Stop()
+	}
+	for _, p := range e.protections {
+		p.hold.Stop()
+	}
+	if e.restart != nil {
+		e.restart.end()
+	}
+	if e.config != nil {
+		e.stopSync(reason)
+	}
 	e.review.Stop()
+	e.expireBackups.Stop()
 	e.retarget.Stop()
 	e.stopTargets(reason)
 	e.intent, e.unwatch, e.channels, e.neighbors, e.fecs = intent{}, nil, nil, nil, nil
+	e.repairs, e.protections, e.preservedUntil = nil, nil, time.Time{}
 }
 
 // openSockets opens what is not tied to a link, and keeps trying what fails.
 func (e *engine) openSockets() {
 	e.openDoor()
-	if targeted := e.config.Targeted; !targeted.Accept && len(targeted.Peers)+len(e.targets) == 0 {
+	if targeted := e.config.Targeted; !targeted.Accept && len(targeted.Peers)+len(e.targets)+len(e.repairs)+len(e.protections) == 0 {
 		e.targeted.close()
 	} else if e.targeted.socket == nil {
 		socket, err := e.network.TargetedHellos(e.address)

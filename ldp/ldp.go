@@ -58,6 +58,9 @@ func (m *Module) Apply(routerID netip.Addr, config *Config) {
 	var next intent
 	if config != nil {
 		next = intent{identity{wire.ID{LSR: routerID}, cmp.Or(config.TransportAddress, routerID)}, config}
+		m.bus.Restart.Begin(transportTask, waitingForRoutes)
+	} else {
+		m.bus.Restart.Finish(transportTask)
 	}
 	m.intent.Set(struct{}{}, next)
 }

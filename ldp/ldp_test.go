@@ -57,6 +57,7 @@ func TestTurningOffLeavesNothing(t *testing.T) {
 		n.run(settle)
 		equal(n.t, "hellos", len(r.takeHellos()), 0)
 		equal(n.t, "on the bus", r.bus.Labels.Held.Len()+r.bus.LabelRoutes.Len()+r.bus.Tunnels.Selected.Len(), 0)
+		equal(n.t, "more on the bus", r.bus.Bindings.Len()+r.bus.LabelSync.Len()+r.bus.Restart.Notes.Len(), 0)
 		equal(n.t, "rows", len(rowsOf(r, r.module.Discovery))+len(rowsOf(r, r.module.Neighbors))+len(rowsOf(r, r.module.Bindings)), 0)
 		r.off = false
 		down.open()
@@ -73,7 +74,12 @@ func TestPanicRestartsTheEngineWithItsLabels(t *testing.T) {
 		r[1].module.engine.Load().loop.Post(func() { panic("a bug") })
 		r[0].wantPath(to)
 		r[1].wantPath(to)
+		equal(n.t, "bindings", r[1].bus.Bindings.Len(), 0)
+		equal(n.t, "sync", r[1].sync(n.segments[0]), "LDP is stopping")
 		time.Sleep(settle) // not run, which would configure it again
+		bound, _ := r[1].bus.Bindings.Get(to)
+		equal(n.t, "binding", bound, r[1].label(to))
+		equal(n.t, "sync", r[1].sync(n.segments[0]), "")
 		r[0].wantPath(to, before)
 	})
 }
@@ -95,6 +101,9 @@ func TestWrongConfigurationIsRefused(t *testing.T) {
 		`neighbors: {"2001:db8::1": {}}`:                              "is not an LSR ID",
 		"neighbors: {10.0.0.2: {keepalive-time: 1500ms}}":             "neighbors.10.0.0.2.keepalive-time: 1.5s",
 		fmt.Sprintf(`neighbors: {10.0.0.2: {password: "%081d"}}`, 0):  "a password of 81 bytes is too long",
+		"targeted: {bfd: {}}":                                         "targeted.bfd: it watches only the routers under peers",
+		"graceful-restart: {recovery-time: 0s}":                       "graceful-restart.recovery-time",
+		"max-labels: 0":                                               "max-labels",
 		"independent-control: true":                                   "independent-control",
 	} {
 		_, err := parse("{" + text + "}")

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -36,6 +37,7 @@ type host struct {
 
 	dials  []time.Time
 	hellos []sentHello
+	ends   []*stream // of its connections
 }
 
 type sentHello struct {
@@ -186,9 +188,15 @@ func (h *host) syn(local, remote netip.Addr, key string) (transport.Stream, erro
 	default:
 		near, far := net.Pipe()
 		h.streams += 2
-		l.queue <- transport.Arrival{Stream: &stream{Conn: far, medium: h.medium}, From: local, Key: key}
-		return &stream{Conn: near, medium: h.medium}, nil
+		l.queue <- transport.Arrival{Stream: l.own(far), From: local, Key: key}
+		return h.own(near), nil
 	}
+}
+
+func (h *host) own(conn net.Conn) *stream {
+	s := &stream{Conn: conn, medium: h.medium}
+	h.ends = append(h.ends, s)
+	return s
 }
 
 // A stream has no buffer, so a writer waits as soon as its peer stops reading.
@@ -196,9 +204,21 @@ type stream struct {
 	net.Conn
 	medium *medium
 	once   sync.Once
+	// orphaned is set when its process has died, and so can neither write nor close.
+	orphaned atomic.Bool
+}
+
+func (s *stream) Write(p []byte) (int, error) {
+	if s.orphaned.Load() {
+		return 0, net.ErrClosed
+	}
+	return s.Conn.Write(p)
 }
 
 func (s *stream) Close() error {
+	if s.orphaned.Load() {
+		return nil
+	}
 	s.once.Do(func() { s.medium.locked(func() { s.medium.streams-- }) })
 	return s.Conn.Close()
 }

@@ -16,6 +16,10 @@ import (
 const (
 	connectTimeout = 10 * time.Second
 	retryDelay     = 3 * time.Second
+	// These take their places while either router is restarting. A kernel does not
+	// answer a signed SYN until the new process has given it the key.
+	eagerTimeout = 2 * time.Second
+	eagerDelay   = 500 * time.Millisecond
 	// RFC 5036 §2.5.3: the back-off after a rejected initialization.
 	firstBackoff = 15 * time.Second
 	maxBackoff   = 2 * time.Minute
@@ -35,9 +39,13 @@ type neighbor struct {
 	retry      *loop.Timer
 	backoff    time.Duration
 
+	help *help // nil unless it is restarting
+	// exchanged means that it has given all its labels, in this session or before its restart.
+	exchanged bool
+
 	// trouble is why the last session, or the last attempt at one, failed.
-	trouble          string
-	drops, malformed uint64
+	trouble                  string
+	drops, malformed, excess uint64
 }
 
 func (e *engine) neighbor(id, address netip.Addr) *neighbor {
@@ -49,11 +57,26 @@ func (e *engine) neighbor(id, address netip.Addr) *neighbor {
 	n.retry = e.loop.NewTimer(n.connect)
 	e.neighbors[id] = n
 	n.demandKey(string(e.config.Neighbors[id].Password))
-	if arrival, ok := e.door.call(address); ok && !n.accept(arrival) {
+	n.welcome()
+	return n
+}
+
+// welcome gets a session going with a router whose hello has just been heard.
+func (n *neighbor) welcome() {
+	if arrival, ok := n.e.door.call(n.address); ok && !n.accept(arrival) {
 		_ = arrival.Close() // Nothing was written to it.
 	}
 	n.hurry()
-	return n
+}
+
+// heard is false while only its restart keeps the adjacencies. A new session needs a new hello.
+func (n *neighbor) heard() bool {
+	for a := range n.adjacencies {
+		if !a.stale {
+			return true
+		}
+	}
+	return false
 }
 
 func (e *engine) neighborAt(address netip.Addr) *neighbor {
@@ -68,7 +91,7 @@ func (e *engine) neighborAt(address netip.Addr) *neighbor {
 	return nil
 }
 
-func (e *engine) configureNeighbors() {
+func (e *engine) configureNeighbors(restartToggled bool) {
 	for _, n := range e.neighbors {
 		if e.lacksPassword(n.id) {
 			for a := range n.adjacencies {
@@ -78,8 +101,11 @@ func (e *engine) configureNeighbors() {
 			continue
 		}
 		if key := string(e.config.Neighbors[n.id].Password); key != n.key {
-			n.abort(wire.Shutdown, "its password changed")
+			n.clear("its password changed")
 			n.demandKey(key)
+		}
+		if restartToggled {
+			n.clear("graceful restart was turned on or off")
 		}
 		n.hurry()
 	}
@@ -104,7 +130,7 @@ func (n *neighbor) reconfigured() {
 	if n.operational() {
 		n.session.send(wire.KeepAlive{})
 	}
-	n.hurry()
+	n.welcome()
 }
 
 // idle means that the next attempt to connect is ours to make, and yet to start.
@@ -122,14 +148,17 @@ func (n *neighbor) connect() {
 	for a := range n.adjacencies {
 		a.channel.greet()
 	}
-	if len(n.adjacencies) == 0 {
-		return // The greeting found the last link gone.
+	if !n.heard() {
+		return // It has fallen silent, or the greeting found the last link gone.
 	}
 	var attempt context.Context
 	attempt, n.cancelDial = context.WithCancel(context.Background())
-	e, local, key := n.e, n.e.address, n.key
+	e, local, key, timeout := n.e, n.e.address, n.key, connectTimeout
+	if n.eager() {
+		timeout = eagerTimeout
+	}
 	e.workers.Go(func() {
-		ctx, cancel := context.WithTimeout(attempt, connectTimeout)
+		ctx, cancel := context.WithTimeout(attempt, timeout)
 		defer cancel()
 		stream, err := e.network.Dial(ctx, local, n.address, key)
 		finish := func() bool { return attempt.Err() == nil && n.dialled(stream, err) }
@@ -145,7 +174,7 @@ func (n *neighbor) dialled(stream transport.Stream, err error) (taken bool) {
 	n.stopDialling()
 	if err != nil {
 		n.note(fmt.Sprintf("cannot connect to %s: %s", n.address, n.explain(err)))
-		n.retry.Reset(retryDelay)
+		n.retry.Reset(n.pause())
 		return false
 	}
 	n.startSession(stream)
@@ -178,6 +207,9 @@ func (n *neighbor) accept(arrival transport.Arrival) (taken bool) {
 	switch {
 	case n.active():
 		return false
+	case n.operational() && n.key != "" && arrival.Key == n.key:
+		// It has proved who it is, and its kernel has no key left to sign a reset with.
+		n.session.close("it connected again", interrupted)
 	case n.operational():
 		// If the neighbor has restarted, its kernel now resets the old connection.
 		n.session.send(wire.KeepAlive{})
@@ -203,13 +235,22 @@ func (n *neighbor) sessionEnded(reason string, rejected bool) {
 		n.backoff = min(max(2*n.backoff, firstBackoff), maxBackoff)
 		n.retry.Reset(n.backoff)
 	default:
-		n.retry.Reset(retryDelay)
+		n.retry.Reset(n.pause())
 	}
+}
+
+func (n *neighbor) eager() bool { return n.help != nil || n.e.restart != nil }
+
+func (n *neighbor) pause() time.Duration {
+	if n.eager() {
+		return eagerDelay
+	}
+	return retryDelay
 }
 
 func (n *neighbor) note(trouble string) {
 	if trouble != n.trouble {
-		n.e.log.Warn("session down", "neighbor", n.id, "reason", trouble)
+		n.e.log.Warn("session down", "neighbor", n.id, "reason", trouble, "address", n.address)
 	}
 	n.trouble = trouble
 	n.touchTargets()
@@ -223,8 +264,15 @@ func (n *neighbor) abort(status wire.Status, reason string) {
 	}
 }
 
+// clear ends the session and whatever is kept of an earlier one.
+func (n *neighbor) clear(reason string) {
+	n.abort(wire.Shutdown, reason)
+	n.abandon(reason)
+}
+
 func (n *neighbor) remove(status wire.Status, reason string) {
 	n.abort(status, reason)
+	n.abandon(reason)
 	n.retry.Stop()
 	n.demandKey("")
 	delete(n.e.neighbors, n.id)
@@ -234,6 +282,9 @@ func (n *neighbor) remove(status wire.Status, reason string) {
 func (n *neighbor) end(reason string) {
 	n.stopDialling()
 	n.retry.Stop()
+	if n.help != nil {
+		n.help.timer.Stop()
+	}
 	if n.session != nil {
 		n.note(reason)
 		n.session.send(wire.Notification{Status: wire.Shutdown, Fatal: true})

@@ -24,6 +24,9 @@ var (
 // settle outlasts a hold time and a first back-off.
 const settle = time.Minute
 
+// The defaults of graceful restart.
+const reconnectTime, recoveryTime = 2 * time.Minute, 2 * time.Minute
+
 // A network is real modules and scripted peers, under a simulated clock.
 type network struct {
 	medium
@@ -54,7 +57,8 @@ func simulate(t *testing.T, body func(n *network)) {
 		defer func() {
 			for _, r := range n.routers {
 				r.stop()
-				equal(t, "paths left", r.bus.LabelRoutes.Len()+r.bus.Tunnels.Selected.Len(), 0)
+				equal(t, "paths left", r.bus.LabelRoutes.Len()+r.bus.Tunnels.Selected.Len()+r.bus.Bindings.Len()+r.bus.Repairs.Len(), 0)
+				equal(t, "BFD sessions left", r.bus.BFD.Wishes.Len(), 0)
 			}
 			for _, p := range n.peers {
 				p.leave()
@@ -150,10 +154,11 @@ func (s *segment) loseHellos(lose bool) { s.net.locked(func() { s.net.lossy[s.in
 // A router runs a real module. The test is its IGP.
 type router struct {
 	*node
-	bus    *nsm.Bus
-	table  *nsm.Table
-	module *Module
-	stop   func()
+	bus        *nsm.Bus
+	table      *nsm.Table
+	module     *Module
+	stop       func()
+	lostRoutes []nsm.Route // in a crash
 
 	off   bool
 	keys  string              // in YAML
@@ -182,7 +187,15 @@ func (n *network) chain(count byte) []*router {
 
 // start runs a new module on the old bus.
 func (r *router) start() {
+	r.prepare()
+	r.launch()
+}
+
+func (r *router) prepare() {
 	r.module = newModule(r.bus, slog.New(slog.NewTextHandler(r.net, nil)).With("router", r.number), &r.host)
+}
+
+func (r *router) launch() {
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() { r.module.Run(ctx) })

@@ -26,6 +26,10 @@ type peer struct {
 	hello          wire.Hello
 	silent, lively bool
 
+	// These are for its next session.
+	restart       wire.Restart
+	knowsEndOfLIB bool
+
 	stream transport.Stream
 	tape   *tape
 }
@@ -145,18 +149,20 @@ func (p *peer) leave() {
 }
 
 func (p *peer) proposal() wire.Initialization {
-	return wire.Initialization{Version: 1, KeepAliveTime: 180, Receiver: wire.ID{LSR: p.router.id()}}
+	return wire.Initialization{
+		Version: 1, KeepAliveTime: 180, Receiver: wire.ID{LSR: p.router.id()}, Restart: p.restart, UnrecognizedNotification: p.knowsEndOfLIB,
+	}
 }
 
-// open brings a session up, and forgets what was said to that end.
-func (p *peer) open() {
+// open brings a session up, and returns what was said to that end.
+func (p *peer) open() []wire.Message {
 	p.net.t.Helper()
 	p.net.run(0)
 	p.connect()
 	p.send(p.proposal(), wire.KeepAlive{})
 	p.router.wantUp(p.node)
 	p.lively = true
-	p.heard()
+	return p.heard().messages
 }
 
 // send returns the ID of the last message, once the router has dealt with it.

@@ -31,7 +31,7 @@ func (e *engine) hear(p *port, socket transport.Hellos, err error, take helloFun
 		p.fault = fmt.Sprintf("cannot open UDP port %d: %v", wire.Port, err)
 		return
 	}
-	p.socket, p.fault = socket, ""
+	p.socket, p.fault, take = socket, "", e.debugged(take)
 	e.workers.Go(func() {
 		buffer := make([]byte, 2*wire.DefaultMaxPDU)
 		for {

@@ -11,7 +11,7 @@ import (
 
 const (
 	// mappingOverhead bounds a PDU with one mapping, but for its trail.
-	mappingOverhead            = 66
+	mappingOverhead            = 70
 	firstUnreserved mpls.Label = 16 // RFC 3032 §2.1
 )
 
@@ -110,8 +110,14 @@ func (s *session) signalWires(ids ...uint32) {
 }
 
 func (p *pseudowire) fec(o *offer) wire.PWid {
-	parameters := wire.Parameters{MTU: o.MTU, SendsFlowLabel: o.FlowLabel, ReceivesFlowLabel: o.FlowLabel}
-	fec := wire.PWid{ControlWord: p.controlWord(o), PWType: wire.PWRaw, Group: o.Group, ID: wire.Some(p.id), Parameters: parameters.Encode()}
+	fec := wire.PWid{ControlWord: p.controlWord(o), PWType: wire.PWRaw, Group: o.Group, ID: wire.Some(p.id)}
+	parameters := wire.Parameters{
+		MTU: o.MTU, SendsFlowLabel: o.FlowLabel, ReceivesFlowLabel: o.FlowLabel, Channels: o.VCCV.Channels, Checks: o.VCCV.Checks,
+	}
+	if !fec.ControlWord { // RFC 5085 §5.1.1: that channel is a kind of control word.
+		parameters.Channels &^= nsm.VCCVControlWord
+	}
+	fec.Parameters = parameters.Encode()
 	if o.Tagged {
 		fec.PWType = wire.PWTagged
 	}
@@ -163,6 +169,7 @@ func (p *pseudowire) dropOurs() {
 func (p *pseudowire) dropTheirs(why string) {
 	if p.theirs != nil {
 		p.s.theirGroups.remove(p.theirs.fec.Group, p)
+		p.s.wireBytes -= p.theirs.size()
 		p.theirs, p.gone = nil, why
 	}
 }
@@ -217,7 +224,7 @@ func (p *pseudowire) signal(o *offer) nsm.WireSignal {
 	return nsm.WireSignal{
 		Label: m.label, Tagged: m.fec.PWType == wire.PWTagged, MTU: parameters.MTU, ControlWord: p.controlWord(o),
 		SendFlowLabel: o.FlowLabel && parameters.ReceivesFlowLabel, ReceiveFlowLabel: o.FlowLabel && parameters.SendsFlowLabel,
-		HasStatus: !p.statusless, Status: m.status, Trail: m.trail,
+		HasStatus: !p.statusless, Status: m.status, Trail: m.trail, VCCV: nsm.VCCV{Channels: parameters.Channels, Checks: parameters.Checks},
 	}
 }
 

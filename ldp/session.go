@@ -33,6 +33,16 @@ func (s state) String() string {
 	return [...]string{"NonExistent", "Initialized", "OpenSent", "OpenRec", "Operational"}[s]
 }
 
+// An ending is the way in which a session ends.
+type ending uint8
+
+const (
+	// deliberate is by either router's decision. Before the session is operational, it is a rejection.
+	deliberate ending = iota
+	// interrupted is by a broken connection or by silence, as in a restart.
+	interrupted
+)
+
 // A session is one connection to a neighbor, and all that was learned on it.
 type session struct {
 	*neighbor
@@ -41,8 +51,9 @@ type session struct {
 	outlet *outlet
 	packer wire.Packer
 
-	keepalive time.Duration // as agreed
-	maxPDU    int
+	keepalive    time.Duration // as agreed
+	maxPDU       int
+	theirRestart wire.Restart
 	// silence ends the session, pulse sends a KeepAlive, and flush sends what
 	// one turn of the loop has packed.
 	silence, pulse, flush *loop.Timer
@@ -53,9 +64,18 @@ type session struct {
 	requests map[netip.Prefix]uint32
 	// advice is the peer's last advisory notification.
 	advice string
+	// overflowed means that it has sent more of something than is kept.
+	overflowed bool
+
+	// knowsEndOfLIB is its capability, and exchange the wait for that of the prefixes.
+	knowsEndOfLIB                            bool
+	exchange                                 *loop.Timer
+	gotPrefixEnd, sentPrefixEnd, sentWireEnd bool
+	lastMapping                              time.Time
 
 	target                 *target                // whose offers it carries, if any
 	wires                  map[uint32]*pseudowire // by PW ID
+	wireBytes              int                    // that the peer's mappings hold
 	ourGroups, theirGroups groups
 	// withdrawnGroups has the PW IDs that our last wildcard for a group stood for.
 	withdrawnGroups map[uint32][]uint32
@@ -73,9 +93,10 @@ func (n *neighbor) startSession(stream transport.Stream) {
 	}
 	s.silence = e.loop.NewTimer(s.timeOut)
 	s.pulse = e.loop.NewTimer(s.beat)
+	s.exchange = e.loop.NewTimer(s.missEndOfLIB)
 	s.flush = e.loop.NewTimer(func() {
 		if !s.outlet.write(s.packer.Take()) {
-			s.close("the neighbor has stopped reading", false)
+			s.close("the neighbor has stopped reading", interrupted)
 		}
 	})
 	s.silence.Reset(initializationTime)
@@ -97,9 +118,9 @@ func (s *session) read(stream io.Reader) {
 			case malformed:
 				s.refuse(wire.Envelope{}, fault)
 			case errors.Is(err, io.EOF):
-				s.close("the neighbor closed the connection", false)
+				s.close("the neighbor closed the connection", interrupted)
 			case err != nil:
-				s.close(fmt.Sprintf("the connection failed: %v", err), false)
+				s.close(fmt.Sprintf("the connection failed: %v", err), interrupted)
 			default:
 				s.receive(pdu)
 			}
@@ -111,6 +132,7 @@ func (s *session) read(stream io.Reader) {
 }
 
 func (s *session) send(message wire.Message) (id uint32) {
+	s.debug("sent", message)
 	s.flush.Within(0)
 	return s.packer.Add(message)
 }
@@ -129,7 +151,10 @@ func (s *session) timeOut() {
 }
 
 func (s *session) propose() {
-	s.send(wire.Initialization{Version: wire.Version, KeepAliveTime: uint16(s.keepalive / time.Second), Receiver: wire.ID{LSR: s.id}})
+	s.send(wire.Initialization{
+		Version: wire.Version, KeepAliveTime: uint16(s.keepalive / time.Second), Receiver: wire.ID{LSR: s.id},
+		Restart: s.ourRestart(), UnrecognizedNotification: true,
+	})
 }
 
 func (s *session) receive(raw []byte) {
@@ -145,6 +170,7 @@ func (s *session) receive(raw []byte) {
 		return
 	}
 	for _, message := range pdu.Messages {
+		s.debug("received", message.Body)
 		if fault := s.handle(message); fault != nil {
 			s.refuse(message, fault)
 		}
@@ -154,6 +180,7 @@ func (s *session) receive(raw []byte) {
 	}
 	if s.state == operational {
 		s.silence.Reset(s.keepalive)
+		s.endHelpIfDone()
 	}
 }
 
@@ -184,9 +211,15 @@ func (s *session) handle(message wire.Envelope) *wire.Fault {
 			return s.labelMessage(message.ID, body)
 		}
 	case wire.PWNotification:
-		s.wireStatus(body) // Before the session is operational, these two name nothing.
+		if s.state == operational {
+			s.wireStatus(body)
+		}
 	case wire.MACWithdrawal:
-		s.macsWithdrawn(body)
+		s.macsWithdrawn(body) // Before the session is operational, it names nothing.
+	case wire.EndOfLIB:
+		if s.state == operational {
+			s.endOfLIB(body)
+		}
 	}
 	if s.state == operational {
 		return nil
@@ -213,6 +246,7 @@ func (s *session) negotiate(proposal wire.Initialization) *wire.Fault {
 	}
 	s.packer.Limit = s.maxPDU
 	s.keepalive = min(s.keepalive, time.Duration(proposal.KeepAliveTime)*time.Second)
+	s.theirRestart, s.knowsEndOfLIB = proposal.Restart, proposal.UnrecognizedNotification
 	s.state = openRec
 	s.beat()
 	return nil
@@ -220,7 +254,10 @@ func (s *session) negotiate(proposal wire.Initialization) *wire.Fault {
 
 func (s *session) open() {
 	s.state, s.since, s.backoff, s.trouble = operational, time.Now(), 0, ""
-	s.e.log.Info("session up", "neighbor", s.id)
+	s.e.log.Info("session up", "neighbor", s.id, "address", s.address)
+	s.lastMapping = s.since
+	s.reconnected()
+	s.expectEndOfLIB()
 	s.sendAddresses(maps.Keys(s.e.addresses), false)
 	for _, f := range s.e.fecs {
 		if f.advertised.Present {
@@ -228,31 +265,40 @@ func (s *session) open() {
 		}
 	}
 	for a := range s.adjacencies {
+		a.untried = false
 		// At once, since the next message may be a request for one of its labels.
 		if t := s.e.targets[a.channel.target]; t != nil {
 			t.follow()
 		}
 	}
+	s.conclude()
 	s.e.review.Within(0)
 }
 
 // RFC 5036 §3.5.1.1.
 func (s *session) notified(n wire.Notification) {
 	if !n.Fatal && s.state == operational {
-		s.advice = n.Status.String()
+		if n.Status != wire.StatusEndOfLIB { // of a kind of FEC that we do not have
+			s.advice = n.Status.String()
+		}
 		s.requestDenied(n.AboutID)
 		return
 	}
 	if n.Status == wire.Shutdown || !n.Fatal { // §2.5.3: advice has no place in initialization.
 		s.send(wire.Notification{Status: wire.Shutdown, Fatal: true})
 	}
-	s.close("the neighbor sent "+n.Status.String(), s.state != operational)
+	reason := "the neighbor sent " + n.Status.String()
+	if s.close(reason, s.endingBy(n.Status)); n.Status == wire.Shutdown {
+		s.abandon(reason)
+	}
 }
 
 // refuse answers a fault as RFC 5036 §3.5.1.2 says. Before the session is
 // operational every fault ends it (§2.5.3).
 func (s *session) refuse(about wire.Envelope, fault *wire.Fault) {
 	s.malformed++
+	s.e.totalMalformed++
+	s.debugRefused(fault)
 	notification := wire.Notification{Status: fault.Status, AboutID: about.ID, AboutType: about.Type}
 	switch {
 	case fault.Status.Fatal():
@@ -268,16 +314,30 @@ func (s *session) refuse(about wire.Envelope, fault *wire.Fault) {
 func (s *session) fail(notification wire.Notification, reason string) {
 	notification.Fatal = true
 	s.send(notification)
-	s.close(reason, s.state != operational)
+	s.close(reason, s.endingBy(notification.Status))
 }
 
-func (s *session) close(reason string, rejected bool) {
-	if s.state == operational {
-		s.drops++
-		s.e.review.Within(0)
+func (s *session) endingBy(status wire.Status) ending {
+	if s.state == operational && (status == wire.HoldTimerExpired || status == wire.KeepAliveTimerExpired) {
+		return interrupted
 	}
+	return deliberate
+}
+
+func (s *session) close(reason string, how ending) {
+	wasUp := s.state == operational
 	s.hangUp()
-	s.sessionEnded(reason, rejected)
+	if wasUp {
+		s.drops++
+		s.e.totalDrops++
+		s.e.review.Within(0)
+		if how == interrupted && s.mayRestart() {
+			s.startHelping(s)
+		} else {
+			s.abandon(reason)
+		}
+	}
+	s.sessionEnded(reason, !wasUp && how == deliberate)
 }
 
 func (s *session) hangUp() {
@@ -287,6 +347,7 @@ func (s *session) hangUp() {
 	s.state = nonExistent
 	s.silence.Stop()
 	s.pulse.Stop()
+	s.exchange.Stop()
 	s.flush.Stop()
 	s.outlet.write(s.packer.Take())
 	s.outlet.close()

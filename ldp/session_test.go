@@ -29,6 +29,7 @@ func TestInitialization(t *testing.T) {
 		n.run(0)
 		p.connect()
 		ours := wire.Initialization{Version: 1, KeepAliveTime: 180, Receiver: wire.ID{LSR: p.id()}}
+		ours.Restart, ours.UnrecognizedNotification = wire.Restart{Present: true, Reconnect: 2 * time.Minute}, true
 		if p.number == lower {
 			equal(n.t, "state", r.neighbor(p.node).State, "OpenSent")
 		} else {

@@ -11,16 +11,19 @@ import (
 
 	"github.com/selvedge-pe/selvedge/internal/config"
 	"github.com/selvedge-pe/selvedge/internal/loop"
+	"github.com/selvedge-pe/selvedge/internal/mpls"
 )
 
 // A DiscoveryRow is one hello adjacency, or a link or target without any.
 type DiscoveryRow struct {
 	Interface string          `json:"interface,omitempty" show:"INTERFACE" doc:"The link; empty for targeted hellos."`
 	Target    netip.Addr      `json:"target,omitzero" show:"TARGET" doc:"Where targeted hellos go."`
-	State     string          `json:"state" show:"STATE" doc:"up or down."`
+	State     string          `json:"state" show:"STATE" doc:"up, down, or stale while only the neighbor's restart keeps it."`
 	Neighbor  netip.Addr      `json:"neighbor,omitzero" show:"NEIGHBOR" doc:"The neighbor's LSR ID."`
 	Source    netip.Addr      `json:"source,omitzero" show:"SOURCE" doc:"The address that its hellos come from."`
 	HoldTime  config.Duration `json:"hold-time,omitzero" show:"HOLD" doc:"The agreed hold time."`
+	Sync      string          `json:"sync,omitempty" doc:"On a link: converged, or why an IGP with ldp-sync avoids it."`
+	BFD       string          `json:"bfd,omitempty" doc:"If BFD watches the adjacency: up, or why it is not."`
 	Malformed uint64          `json:"malformed" doc:"Packets dropped for their form, on this link or from all targets."`
 	Rejected  uint64          `json:"rejected" doc:"Well-formed hellos that were not acceptable, likewise."`
 	Reason    string          `json:"reason,omitempty" show:"REASON" doc:"Why there is no adjacency."`
@@ -37,8 +40,15 @@ func (m *Module) Discovery(ctx context.Context) ([]DiscoveryRow, error) {
 func (e *engine) discoveryRows() (rows []DiscoveryRow) {
 	for _, c := range e.channels {
 		row := DiscoveryRow{Interface: c.link, Target: c.target, State: "up", Malformed: c.port.malformed, Rejected: c.port.rejected}
+		if c.link != "" {
+			row.Sync = cmp.Or(c.whyUnsynced(), "converged")
+		}
 		for _, a := range c.adjacencies {
-			row.Neighbor, row.Source, row.HoldTime = a.neighbor.id, a.source, config.Duration(a.hold)
+			row := row
+			row.Neighbor, row.Source, row.HoldTime, row.BFD = a.neighbor.id, a.source, config.Duration(a.hold), a.bfdState()
+			if a.stale {
+				row.State, row.Reason = "stale", "no hello is heard; the neighbor may be restarting"
+			}
 			rows = append(rows, row)
 		}
 		if len(c.adjacencies) == 0 {
@@ -68,6 +78,13 @@ type NeighborRow struct {
 	KeepaliveTime    config.Duration `json:"keepalive-time,omitzero" doc:"The agreed keepalive time."`
 	Addresses        []netip.Addr    `json:"addresses,omitempty" doc:"The addresses that it has advertised."`
 	Labels           int             `json:"labels" show:"LABELS" doc:"The labels that it has advertised."`
+	EndOfLIB         bool            `json:"end-of-lib" doc:"Whether it has said that those are all."`
+	GracefulRestart  bool            `json:"graceful-restart" doc:"Whether each would keep the other's labels through a restart."`
+	Restart          string          `json:"restart,omitempty" show:"RESTART" doc:"While we help it restart: reconnecting, and then recovering."`
+	RestartLeft      config.Duration `json:"restart-left,omitzero" doc:"How much longer that step may take."`
+	StaleLabels      int             `json:"stale-labels" doc:"Its labels for prefixes and pseudowires that are kept from before its restart."`
+	Protection       string          `json:"protection,omitempty" doc:"With session protection: ready, protecting while no link is left, or incomplete and why."`
+	Excess           uint64          `json:"excess" doc:"The labels, addresses and requests that were over a limit, and not kept."`
 	Drops            uint64          `json:"drops" doc:"How often an operational session has ended."`
 	Malformed        uint64          `json:"malformed" doc:"The messages that were refused."`
 	Advice           string          `json:"last-advice,omitempty" doc:"Its last advisory notification."`
@@ -84,7 +101,7 @@ func (e *engine) neighborRows() (rows []NeighborRow) {
 	for _, n := range e.neighbors {
 		row := NeighborRow{
 			RouterID: n.id, TransportAddress: n.address, State: nonExistent.String(), Active: n.active(), MD5: n.key != "",
-			Drops: n.drops, Malformed: n.malformed, Reason: n.whyDown(),
+			Drops: n.drops, Malformed: n.malformed, Excess: n.excess, Protection: n.protectionState(), Reason: n.whyDown(),
 		}
 		for a := range n.adjacencies {
 			row.Adjacencies = append(row.Adjacencies, a.channel.String())
@@ -94,18 +111,30 @@ func (e *engine) neighborRows() (rows []NeighborRow) {
 			row.State = n.session.state.String()
 		}
 		if s := n.session; n.operational() {
-			row.Uptime, row.KeepaliveTime = config.Duration(time.Since(s.since).Truncate(time.Second)), config.Duration(s.keepalive)
+			row.Uptime, row.KeepaliveTime = wholeSeconds(time.Since(s.since)), config.Duration(s.keepalive)
 			row.Addresses, row.Labels, row.Advice = slices.SortedFunc(maps.Keys(s.addresses), netip.Addr.Compare), len(s.labels), s.advice
+			row.EndOfLIB, row.GracefulRestart = s.gotPrefixEnd, s.theirRestart.Present && e.config.GracefulRestart.Enabled
+		}
+		if h := n.help; h != nil {
+			row.GracefulRestart, row.Restart = true, "recovering"
+			row.RestartLeft, row.StaleLabels = wholeSeconds(h.timer.Remaining()), len(h.labels)+len(h.wires)
+			if !n.operational() {
+				row.Restart = "reconnecting"
+			}
 		}
 		rows = append(rows, row)
 	}
 	return rows
 }
 
+func wholeSeconds(d time.Duration) config.Duration { return config.Duration(d.Truncate(time.Second)) }
+
 func (n *neighbor) whyDown() string {
 	switch {
 	case n.operational():
 		return ""
+	case n.help != nil:
+		return n.trouble + "; it may be restarting, and its labels stay in use meanwhile"
 	case n.session != nil:
 		return cmp.Or(n.trouble, "initializing")
 	case n.active():
@@ -125,7 +154,9 @@ type BindingRow struct {
 	Neighbor    netip.Addr   `json:"neighbor,omitzero" show:"NEIGHBOR" doc:"The router that gave the remote label."`
 	RemoteLabel string       `json:"remote-label,omitempty" show:"REMOTE" doc:"Its label."`
 	InUse       bool         `json:"in-use" show:"IN USE" doc:"Whether packets leave under the remote label."`
-	Reason      string       `json:"reason,omitempty" show:"REASON" doc:"Why this router advertises no label."`
+	Backup      bool         `json:"backup" doc:"Whether a backup next hop has the remote label."`
+	Stale       bool         `json:"stale" doc:"Whether it is from before the neighbor's restart."`
+	Reason      string       `json:"reason,omitempty" show:"REASON" doc:"Why this router advertises no label, or else why a backup next hop has none."`
 }
 
 // Bindings lists the labels by prefix and neighbor.
@@ -138,14 +169,20 @@ func (m *Module) Bindings(ctx context.Context) ([]BindingRow, error) {
 
 func (e *engine) bindingRows() (rows []BindingRow) {
 	listed := map[netip.Prefix]bool{}
-	for s := range e.peers() {
-		for prefix, label := range s.labels {
+	list := func(n *neighbor, labels map[netip.Prefix]mpls.Label, stale bool) {
+		for prefix, label := range labels {
 			row := e.localRow(prefix)
-			row.Neighbor, row.RemoteLabel = s.id, label.String()
-			if f := e.fecs[prefix]; f != nil {
-				row.InUse = slices.ContainsFunc(f.path, s.isBehind)
-			}
+			row.Neighbor, row.RemoteLabel, row.Stale = n.id, label.String(), stale
+			row.InUse, row.Backup = n.uses(e.fecs[prefix])
 			rows, listed[prefix] = append(rows, row), true
+		}
+	}
+	for _, n := range e.neighbors {
+		if n.operational() {
+			list(n, n.session.labels, false)
+		}
+		if n.help != nil {
+			list(n, n.help.labels, true)
 		}
 	}
 	for prefix := range e.fecs {
@@ -156,13 +193,58 @@ func (e *engine) bindingRows() (rows []BindingRow) {
 	return rows
 }
 
+// uses says what a FEC's path, if there is one, does with the neighbor's label.
+func (n *neighbor) uses(f *fec) (inUse, backup bool) {
+	if f == nil || len(f.path) == 0 {
+		return false, false
+	}
+	for _, hop := range f.hops {
+		giver := n.e.neighborBehind(hop)
+		if hop.Repair.IsValid() {
+			giver = n.e.repairRouter(hop.Repair)
+		}
+		if _, labelled := n.e.labelsOver(f.prefix, hop); labelled && giver == n {
+			inUse, backup = inUse || hop.Backup == f.path[0].Backup, backup || hop.Backup
+		}
+	}
+	return inUse, backup
+}
+
 func (e *engine) localRow(prefix netip.Prefix) BindingRow {
 	switch f := e.fecs[prefix]; {
 	case f == nil:
 		return BindingRow{Prefix: prefix, Reason: "there is no route to exactly this prefix"}
 	case f.advertised.Present:
-		return BindingRow{Prefix: prefix, LocalLabel: f.advertised.Value.String()}
+		return BindingRow{Prefix: prefix, LocalLabel: f.advertised.Value.String(), Reason: e.whyNoBackup(f)}
 	default:
 		return BindingRow{Prefix: prefix, Reason: e.whyNoPath(f)}
 	}
+}
+
+// Totals sum up the sessions. Their counts outlive the neighbors.
+type Totals struct {
+	Neighbors, Operational int
+	// RemoteLabels are those that the neighbors have given for prefixes.
+	RemoteLabels int
+	// Restarting are the neighbors that are being helped.
+	Restarting               int
+	Drops, Malformed, Excess uint64
+}
+
+// Totals costs no more for a large table than for a small one.
+func (m *Module) Totals(ctx context.Context) (Totals, error) {
+	e := m.engine.Load()
+	return loop.Ask(ctx, e.loop, func() Totals {
+		totals := Totals{Neighbors: len(e.neighbors), Drops: e.totalDrops, Malformed: e.totalMalformed, Excess: e.totalExcess}
+		for _, n := range e.neighbors {
+			if n.help != nil {
+				totals.Restarting++
+			}
+		}
+		for s := range e.peers() {
+			totals.Operational++
+			totals.RemoteLabels += len(s.labels)
+		}
+		return totals
+	})
 }

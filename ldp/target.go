@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/selvedge-pe/selvedge/internal/nsm"
-	"github.com/selvedge-pe/selvedge/ldp/internal/wire"
 )
 
 const reasonOff = "LDP is off; add an ldp section to the configuration"
@@ -21,6 +20,10 @@ type target struct {
 	// session carries the offers, or else reason says why none does.
 	session *session
 	reason  string
+	// help has the stale mappings, if the peer is restarting, and due the PW IDs
+	// whose signals are yet to follow the end of one.
+	help *help
+	due  []uint32
 }
 
 // An offer is a service's side of a pseudowire, and what it was last told.
@@ -58,10 +61,11 @@ func (e *engine) offersChanged(changes []nsm.Change[nsm.WireKey, nsm.WireOffer])
 			}
 			t = &target{e: e, address: key.Peer, offers: map[uint32]*offer{}}
 			e.targets[key.Peer] = t
-			t.openChannel()
+			e.seek(key.Peer)
 		}
 		if changed[t] = append(changed[t], key.ID); change.Deleted {
 			delete(t.offers, key.ID)
+			delete(t.staleWires(), key.ID)
 			e.bus.Wires.Signals.Delete(key)
 			continue
 		}
@@ -84,44 +88,13 @@ func (e *engine) offersChanged(changes []nsm.Change[nsm.WireKey, nsm.WireOffer])
 	}
 }
 
-// whyUnfit says why no hello may be sent to the target.
-func (t *target) whyUnfit() string {
-	switch a := t.address; {
-	case t.e.config == nil:
-		return reasonOff
-	case a == t.e.address:
-		return fmt.Sprintf("%s is this router's own transport address", a)
-	case !a.Is4() || !a.IsGlobalUnicast() && !a.IsLinkLocalUnicast():
-		return fmt.Sprintf("%s is not an IPv4 unicast address", a)
-	}
-	return ""
-}
-
 func (t *target) channel() *channel { return t.e.channels[channelKey{target: t.address}] }
-
-func (t *target) openChannel() {
-	if t.whyUnfit() != "" {
-		return
-	}
-	t.e.openSockets()
-	t.e.sequence++ // A peer that still remembers us then answers at once.
-	c := t.channel()
-	if c == nil {
-		c = t.e.addChannel(channelKey{target: t.address})
-	}
-	c.greet()
-}
 
 func (t *target) end() {
 	t.detach()
 	delete(t.e.targets, t.address)
-	if c := t.channel(); c != nil {
-		if !c.wanted() {
-			c.dropAdjacencies(wire.Shutdown, "the last pseudowire to it was removed")
-			c.end()
-		}
-		t.e.openSockets()
-	}
+	t.e.letGo(t.address, "the last pseudowire to it was removed")
+	t.e.concludeAll()
 }
 
 // touch has the target at an address, if any, look at its session again once
@@ -145,6 +118,8 @@ func (e *engine) followTouched() {
 	for t := range touched {
 		if e.targets[t.address] == t {
 			t.follow()
+			t.update(t.due...)
+			t.due = nil
 		}
 	}
 }
@@ -159,11 +134,13 @@ func (t *target) follow() {
 	if t.session, t.reason = s, reason; s != nil {
 		s.target = t
 	}
-	t.update(slices.Sorted(maps.Keys(t.offers))...)
+	if t.update(slices.Sorted(maps.Keys(t.offers))...); s != nil {
+		s.conclude()
+	}
 }
 
 func (t *target) findSession() (found *session, reason string) {
-	if reason = t.whyUnfit(); reason != "" {
+	if reason = t.e.whyUnfit(t.address); reason != "" {
 		return nil, reason
 	}
 	c := t.channel()
@@ -209,7 +186,7 @@ func (t *target) update(ids ...uint32) {
 
 // publish keeps the count of MAC withdrawals, which outlasts sessions.
 func (t *target) publish(id uint32, signal nsm.WireSignal) {
-	if o := t.offers[id]; o != nil {
+	if o := t.offers[id]; o != nil && !t.keepsStale(id, signal) {
 		signal.Flushes, signal.MACs = o.signal.Flushes, o.signal.MACs
 		t.set(id, o, signal)
 	}
@@ -225,7 +202,7 @@ func (t *target) set(id uint32, o *offer, signal nsm.WireSignal) {
 // stopTargets is for when every session has ended.
 func (e *engine) stopTargets(reason string) {
 	for _, t := range e.targets {
-		t.session, t.reason = nil, reason
+		t.session, t.reason, t.help, t.due = nil, reason, nil, nil
 		t.update(slices.Collect(maps.Keys(t.offers))...)
 	}
 }

@@ -43,6 +43,7 @@ func (s *session) named(fec wire.PWid) []uint32 {
 func (s *session) wireMessage(id uint32, fec wire.PWid, message wire.LabelMessage) *wire.Fault {
 	switch kind := message.Kind; {
 	case kind == wire.TypeLabelWithdraw:
+		s.staleWithdrawn(fec, message)
 		s.wiresWithdrawn(s.named(fec), message)
 		return nil
 	case kind == wire.TypeLabelRelease && !fec.ID.Present:
@@ -58,6 +59,9 @@ func (s *session) wireMessage(id uint32, fec wire.PWid, message wire.LabelMessag
 		return &wire.Fault{Status: wire.MissingMessageParameters, Detail: fmt.Sprintf("a %s without a PW ID", kind)}
 	case kind == wire.TypeLabelRequest && s.offer(fec.ID.Value) == nil:
 		return &wire.Fault{Status: wire.UnknownFEC, Detail: fmt.Sprintf("a request for PW ID %d", fec.ID.Value)}
+	case kind == wire.TypeLabelMapping && !s.hasRoomForWire(fec.ID.Value):
+		s.turnDown(id, fec.Bare(), message)
+		return nil
 	}
 	p := s.pseudowire(fec.ID.Value)
 	switch message.Kind {
@@ -99,6 +103,8 @@ func (p *pseudowire) mapped(id uint32, fec wire.PWid, message wire.LabelMessage)
 	// A peer may release labels that it has no pseudowire for. Now it has one.
 	p.theirs, p.released = m, nil
 	p.s.theirGroups.add(fec.Group, p)
+	p.s.wireBytes += m.size()
+	p.s.staleReplaced(p.id, m)
 	// While a release is owed, the peer may yet act on a mapping that we withdrew.
 	if fec.ControlWord && p.owed == 0 && p.ours != nil && p.ours.fec.ControlWord {
 		p.declined = false
@@ -136,6 +142,7 @@ func (s *session) wiresWithdrawn(ids []uint32, message wire.LabelMessage) {
 // RFC 8077 §6.3.2. Without a mapping there is nothing to keep: the next one
 // brings its own status.
 func (s *session) wireStatus(n wire.PWNotification) {
+	s.staleStatus(n)
 	ids := s.named(n.FEC)
 	for _, id := range ids {
 		s.wires[id].theirs.status = nsm.WireStatus(n.Status)

@@ -159,7 +159,7 @@ func TestPeersMappingIsJudged(t *testing.T) {
 	withPeer(t, func(r *router, p *peer, key nsm.WireKey) {
 		r.offer(key, nsm.WireOffer{Withheld: true, FlowLabel: true})
 		p.send(theirs.with("0c040302010405dc17048000").mapping(0))
-		r.wantSignal(key, nsm.WireSignal{Label: 200, MTU: 1500, ReceiveFlowLabel: true, HasStatus: true})
+		r.wantSignal(key, nsm.WireSignal{Label: 200, MTU: 1500, VCCV: nsm.VCCV{Channels: 3, Checks: 2}, ReceiveFlowLabel: true, HasStatus: true})
 		p.send(theirs.with("170440000100").mapping(0))
 		r.wantSignal(key, nsm.WireSignal{Label: 200, SendFlowLabel: true, HasStatus: true})
 		r.offer(key, nsm.WireOffer{Withheld: true})
@@ -322,5 +322,16 @@ func TestSwitchingPointJoinsTheTrail(t *testing.T) {
 		offer.Trail = strings.Repeat(first, 184) // too much for a PDU
 		r.offer(key, offer)
 		p.want(ours.withdrawal(), ours.mapping(0))
+	})
+}
+
+// RFC 5085 §5.3.1.
+func TestVCCVIsSignalledBothWays(t *testing.T) {
+	withPeer(t, func(r *router, p *peer, key nsm.WireKey) {
+		r.offer(key, nsm.WireOffer{Label: 100, ControlWord: true, VCCV: nsm.VCCV{Channels: 7, Checks: nsm.VCCVLSPPing}})
+		p.want(ours.word().with("0c040702").mapping(0))
+		id := p.send(theirs.with("0c040612").mapping(0))
+		p.want(ours.word().wrongCBit(id), ours.with("0c040602").mapping(0))
+		r.wantSignal(key, nsm.WireSignal{Label: 200, HasStatus: true, VCCV: nsm.VCCV{Channels: 6, Checks: 0x12}})
 	})
 }

@@ -24,16 +24,17 @@ func (in *instance) advertise(prefix netip.Prefix) {
 	for _, a := range in.areas {
 		switch vpnRoute, fromVPN := imported.(wire.SummaryLSA); {
 		case in.abr && a.stub && prefix == defaultRoute: // RFC 2328 §12.4.3.1
-			summary(a, a.defaultCost)
+			summary(a, in.drained(a.defaultCost))
 		case summarised && r.mayEnter(a):
 			summary(a, r.cost)
 		case fromVPN:
-			summary(a, vpnRoute.Metric)
+			summary(a, in.drained(vpnRoute.Metric))
 		default:
 			a.summaries.unset(prefix)
 		}
 	}
 	if external, ok := imported.(wire.ExternalLSA); ok {
+		external.Metric = in.drained(external.Metric)
 		in.externals.set(prefix, wire.OptionE|in.downBit(), external)
 	} else {
 		in.externals.unset(prefix)

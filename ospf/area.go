@@ -18,6 +18,7 @@ type area struct {
 	interfaces  []*iface // by name
 	db          *database
 	summaries   *prefixLSAs
+	before      preRestart
 
 	links    []ownLink
 	networks map[wire.ID]wire.NetworkLSA // those that this router is DR of
@@ -80,12 +81,14 @@ func (a *area) options() wire.Options {
 }
 
 // scope returns the database for a type of LSA, or nil if the area has no place for it.
-func (a *area) scope(t wire.LSType) *database {
+func (i *iface) scope(t wire.LSType) *database {
 	switch {
-	case t >= wire.LSRouter && t <= wire.LSASBR:
-		return a.db
-	case t == wire.LSExternal && !a.stub:
-		return a.in.external
+	case t >= wire.LSRouter && t <= wire.LSASBR || t == wire.LSOpaqueArea:
+		return i.area.db
+	case (t == wire.LSExternal || t == wire.LSOpaqueAS) && !i.area.stub:
+		return i.in.external
+	case t == wire.LSOpaqueLink:
+		return i.db
 	}
 	return nil
 }
@@ -121,6 +124,7 @@ func (in *instance) describe() {
 func (a *area) describeRouter() {
 	var links []ownLink
 	for _, i := range a.interfaces {
+		i.reviewSync()
 		links = i.appendLinks(links)
 	}
 	if len(links) > wire.MaxRouterLinks {
@@ -128,8 +132,8 @@ func (a *area) describeRouter() {
 			"area", a.id, "links", len(links), "limit", wire.MaxRouterLinks)
 		links = links[:wire.MaxRouterLinks]
 	}
-	if !slices.Equal(links, a.links) {
-		a.links = links
+	if usable := slices.Concat(links, a.presumedLinks()); !slices.Equal(usable, a.links) {
+		a.links = usable
 		a.in.scheduleSPF()
 	}
 	var body wire.RouterLSA
@@ -151,18 +155,20 @@ func (i *iface) appendLinks(links []ownLink) []ownLink {
 	}
 	own, direct := wire.IDOf(i.address.Addr()), nsm.NextHop{Interface: i.name}
 	networks := i.addresses
+	cost, _ := i.linkCost()
+	stubCost, _ := i.stubCost()
 	switch {
-	case i.state == interfacePointToPoint && i.fullNeighbors() > 0:
+	case i.state == interfacePointToPoint && slices.ContainsFunc(i.neighbors, (*neighbor).adjacent):
 		n := i.neighbors[0]
-		link := ownLink{kind: wire.LinkPointToPoint, id: n.id, data: own, cost: i.cost(), hop: direct}
+		link := ownLink{kind: wire.LinkPointToPoint, id: n.id, data: own, cost: cost, hop: direct}
 		link.hop.Gateway = n.address
 		if i.sham() {
 			// RFC 4577 §4.2.7.3: an unnumbered link.
 			link.data, link.hop = i.shamIndex, nsm.NextHop{Kind: nsm.Sham, Gateway: i.config.remote}
 		}
 		links = append(links, link)
-	case i.transit():
-		links = append(links, ownLink{kind: wire.LinkTransit, id: i.dr, data: own, cost: i.cost(), network: i.address.Masked(), hop: direct})
+	case i.transit() && !i.sync.withheld:
+		links = append(links, ownLink{kind: wire.LinkTransit, id: i.dr, data: own, cost: cost, network: i.address.Masked(), hop: direct})
 		networks = networks[1:]
 	}
 	for _, address := range networks {
@@ -173,7 +179,7 @@ func (i *iface) appendLinks(links []ownLink) []ownLink {
 		if !i.in.hidden[network] {
 			links = append(links, ownLink{
 				kind: wire.LinkStub, id: wire.IDOf(network.Addr()), data: wire.ID(wire.MaskOf(network)),
-				cost: i.cost(), network: network, hop: direct,
+				cost: stubCost, network: network, hop: direct,
 			})
 		}
 	}
@@ -183,7 +189,7 @@ func (i *iface) appendLinks(links []ownLink) []ownLink {
 // transit reports whether the router is fully adjacent to the DR, or as DR to anyone.
 func (i *iface) transit() bool {
 	return slices.ContainsFunc(i.neighbors, func(n *neighbor) bool {
-		return n.state == neighborFull && (i.state == interfaceDR || n.isDR())
+		return n.adjacent() && (i.state == interfaceDR || n.isDR())
 	})
 }
 
@@ -196,7 +202,7 @@ func (a *area) describeNetworks() {
 		}
 		routers := []wire.ID{a.in.id}
 		for _, n := range i.neighbors {
-			if n.state == neighborFull {
+			if n.adjacent() {
 				routers = append(routers, n.id)
 			}
 		}

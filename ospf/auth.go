@@ -4,24 +4,57 @@ import (
 	"crypto/subtle"
 	"errors"
 	"fmt"
+	"math"
 	"sync"
 	"time"
 
 	"github.com/selvedge-pe/selvedge/internal/config"
+	"github.com/selvedge-pe/selvedge/internal/nsm"
 	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
 )
 
-// An authSequence gives cryptographic sequence numbers. They need only never
-// fall (RFC 2328 §D.3), so the clock's seconds serve, across restarts too.
+// sequenceReserve is how far the noted sequence number runs ahead of those in use.
+const sequenceReserve = 600
+
+// An authSequence gives cryptographic sequence numbers, which must never fall (RFC
+// 2328 §D.3). They are the clock's seconds, which serve even if the notes are lost.
+// While the clock is behind what was used or noted, they rise at half its speed.
 type authSequence struct {
-	mu   sync.Mutex
-	last uint32
+	restart *nsm.Restart
+
+	mu      sync.Mutex
+	last    uint32
+	rose    time.Time
+	ceiling uint32
 }
 
-func (s *authSequence) next() uint32 {
+func newAuthSequence(restart *nsm.Restart) *authSequence {
+	noted := numberNote(restart, sequenceNote)
+	if noted > math.MaxUint32-2*sequenceReserve {
+		noted = 0 // No clock has got there.
+	}
+	return &authSequence{restart: restart, last: noted, ceiling: noted, rose: time.Now()}
+}
+
+func (s *authSequence) next() uint32 { return s.advance(0) }
+
+// above returns a number that is higher than any before.
+func (s *authSequence) above() uint32 { return s.advance(1) }
+
+func (s *authSequence) advance(step uint32) uint32 {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.last = max(s.last, uint32(time.Now().Unix()))
+	now := time.Now()
+	if now.Sub(s.rose) >= 2*time.Second {
+		step = 1
+	}
+	if number := max(s.last+step, uint32(now.Unix())); number > s.last {
+		s.last, s.rose = number, now
+	}
+	if s.last+sequenceReserve/2 > s.ceiling {
+		s.ceiling = s.last + sequenceReserve
+		setNumberNote(s.restart, sequenceNote, s.ceiling)
+	}
 	return s.last
 }
 

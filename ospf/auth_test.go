@@ -109,3 +109,27 @@ func TestSequenceNumberSurvivesARestart(t *testing.T) {
 		}
 	})
 }
+
+// The previous run's clock was a year ahead, or its note is damaged.
+func TestSequenceNumberSurvivesTheClockSteppingBack(t *testing.T) {
+	simulate(t, func(n *network) {
+		a, b := n.router(), n.router()
+		link := n.link(0, withMD5, a, b)
+		b.module.sequence.last = uint32(time.Now().AddDate(1, 0, 0).Unix())
+		for range 3 {
+			n.run(5 * time.Hour)
+			before := link.sent(b, wire.TypeHello)
+			first, last := before[0].Auth.Sequence, before[len(before)-1].Auth.Sequence
+			equal(n.t, "rising while the clock is behind", last > first, true)
+			b.kill()
+			b.revive()
+			n.run(time.Second)
+			equal(n.t, "fallen", link.sent(b, wire.TypeHello)[0].Auth.Sequence < last, false)
+		}
+		equal(n.t, "failures", a.on(link).AuthFailures, 0)
+		for _, damaged := range []string{"", "-1", "soon", "4294967295"} {
+			b.bus.Restart.Notes.Set(sequenceNote, damaged)
+			equal(n.t, "after the note "+damaged, newAuthSequence(&b.bus.Restart).next(), uint32(time.Now().Unix()))
+		}
+	})
+}

@@ -47,6 +47,7 @@ type backbone struct {
 	pes  []*router
 	loop *loop.Loop
 	down bool
+	held bool
 }
 
 func (n *network) backbone(pes ...*router) *backbone {
@@ -66,6 +67,9 @@ func (n *network) backbone(pes ...*router) *backbone {
 }
 
 func (b *backbone) distribute(prefix netip.Prefix) {
+	if b.held {
+		return
+	}
 	for _, to := range b.pes {
 		var best nsm.Route
 		for _, from := range b.pes {
@@ -86,9 +90,14 @@ func (b *backbone) distribute(prefix netip.Prefix) {
 	}
 }
 
-func (b *backbone) setDown(down bool) {
-	b.loop.Post(func() {
-		b.down = down
+func (b *backbone) setDown(down bool) { b.change(func() { b.down = down }) }
+
+// hold keeps every PE's imports as they are, as BGP does while one restarts.
+func (b *backbone) hold(held bool) { b.change(func() { b.held = held }) }
+
+func (b *backbone) change(set func()) {
+	_ = loop.Do(context.Background(), b.loop, func() {
+		set()
 		for _, pe := range b.pes {
 			for prefix := range pe.table.RIB.Selected.Snapshot() {
 				b.distribute(prefix)

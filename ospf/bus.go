@@ -8,10 +8,14 @@ import (
 	"github.com/selvedge-pe/selvedge/internal/vpn"
 )
 
-func (in *instance) linksChanged(nsm.Batch[string, nsm.Interface]) {
+func (in *instance) refreshInterfaces() {
 	for i := range in.interfaces() {
 		i.refresh()
 	}
+}
+
+func (in *instance) linksChanged(nsm.Batch[string, nsm.Interface]) {
+	in.refreshInterfaces()
 	if hidden := in.hiddenPrefixes(); !maps.Equal(hidden, in.hidden) {
 		in.hidden = hidden
 		in.redescribe()
@@ -49,6 +53,9 @@ func (in *instance) offer(prefix netip.Prefix, r route) {
 		attributes.Type, attributes.Type1Metric = vpn.External, true
 	case external2:
 		attributes.Type, metric = vpn.External, r.type2Cost
+		if in.pe {
+			metric = in.drained(metric) // The other kinds have the raised cost of a link in them.
+		}
 	}
-	in.rib.Set(nsm.Route{Prefix: prefix, NextHops: r.hops, Metric: metric, OSPF: attributes, Distance: nsm.DistanceOSPF})
+	in.rib.Set(nsm.Route{Prefix: prefix, NextHops: in.forwarding(prefix, r), Metric: metric, OSPF: attributes, Distance: nsm.DistanceOSPF})
 }

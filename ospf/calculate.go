@@ -16,8 +16,12 @@ func (in *instance) scheduleSPF() {
 
 // calculate builds the routing table (RFC 2328 §16) and acts on what changed.
 func (in *instance) calculate() {
+	if in.withholdsRoutes() {
+		return
+	}
 	in.spfStreak = in.Backoff.spf().Ran(in.spfStreak, time.Since(in.spfLast))
 	in.spfRuns++
+	started := time.Now()
 
 	table, exits := make(routeTable, len(in.routes)), map[wire.AreaID]borders{}
 	for _, a := range in.areas {
@@ -48,7 +52,11 @@ func (in *instance) calculate() {
 	}
 	in.adopt(table)
 	in.advertiseASBRs(asbrs)
+	in.reviewWithheld()
 	in.spfLast = time.Now()
+	took := in.spfLast.Sub(started)
+	in.spfTime += took
+	in.debugSPF(took)
 }
 
 // adopt makes a table the instance's. New routes go first, so that traffic has
@@ -58,13 +66,15 @@ func (in *instance) adopt(table routeTable) {
 	in.routes = table
 	for prefix, r := range table {
 		if before, known := old[prefix]; in.reoffer || !known || !before.equal(r) {
+			in.debugRoute("route set", prefix, r)
 			in.offer(prefix, r)
 			in.advertise(prefix)
 		}
 	}
 	in.reoffer = false
-	for prefix := range old {
+	for prefix, r := range old {
 		if _, kept := table[prefix]; !kept {
+			in.debugRoute("route removed", prefix, r)
 			in.rib.Delete(prefix)
 			in.advertise(prefix)
 		}
@@ -118,7 +128,7 @@ func shortening[K comparable](routes map[K]route) func(K, route) {
 func (in *instance) externalRoutes(table routeTable, asbrs map[wire.ID]route) {
 	for key, l := range in.external.lsas {
 		via, reachable := asbrs[key.Router]
-		if !reachable || l.flushed || in.fromVPN(l.LSA) != "" {
+		if !reachable || key.Type != wire.LSExternal || l.flushed || in.fromVPN(l.LSA) != "" {
 			continue
 		}
 		external, _ := l.External()
@@ -129,7 +139,7 @@ func (in *instance) externalRoutes(table routeTable, asbrs map[wire.ID]route) {
 		if !ok || !reachable || external.Metric == wire.Infinity {
 			continue
 		}
-		r := route{kind: external1, hops: via.hops, cost: via.cost, tag: external.Tag, nearby: via.withinOrdinaryArea()}
+		r := route{kind: external1, hops: via.hops, guard: via.guard, cost: via.cost, tag: external.Tag, nearby: via.withinOrdinaryArea()}
 		if external.Type2 {
 			r.kind, r.type2Cost = external2, external.Metric
 		} else {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/selvedge-pe/selvedge/internal/config"
 	"github.com/selvedge-pe/selvedge/internal/linkstate"
+	"github.com/selvedge-pe/selvedge/internal/nsm"
 	"github.com/selvedge-pe/selvedge/internal/vpn"
 	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
 )
@@ -18,7 +19,14 @@ type Config struct {
 	RouterID     netip.Addr                 `json:"router-id,omitzero" doc:"The instance's router ID. The default is the router's own."`
 	Areas        map[wire.AreaID]AreaConfig `json:"areas" required:"true" doc:"Areas by ID, written 0.0.0.1 or 1."`
 	Redistribute RedistributeConfig         `json:"redistribute,omitzero" doc:"Other routes to announce as externals."`
+	FastReroute  *linkstate.RerouteConfig   `json:"fast-reroute,omitempty" doc:"Compute a loop-free backup for each route (RFC 5286)."`
 	Backoff      BackoffConfig              `json:"backoff" doc:"The pace of route calculations and of new LSAs."`
+
+	GracefulRestart RestartConfig       `json:"graceful-restart" doc:"Restarting, and helping neighbours to restart, without a change of routes (RFC 3623)."`
+	LDPSync         *LDPSyncConfig      `json:"ldp-sync,omitempty" doc:"In the global table: keep traffic off a link until LDP has converged on it (RFC 5443)."`
+	Overload        *OverloadConfig     `json:"overload,omitempty" doc:"Drain the router: be the last resort for all that passes through it (RFC 6987)."`
+	OverloadOnBoot  *BootOverloadConfig `json:"overload-on-boot,omitempty" doc:"Be overloaded for a while after a start without preserved forwarding."`
+	LSALimit        LSALimitConfig      `json:"lsa-limit" doc:"A bound on the LSAs of other routers."`
 
 	VRFLite       bool           `json:"vrf-lite,omitzero" doc:"In a VRF: behave as a plain router, not a PE. The DN bit and the VPN route tag are neither set nor checked."`
 	DomainIDs     []vpn.DomainID `json:"domain-ids,omitempty" doc:"On a PE: the OSPF domain, as type:value in hex. The first is the primary; none means NULL."`
@@ -30,10 +38,11 @@ type Config struct {
 
 // AreaConfig is the configuration of one area.
 type AreaConfig struct {
-	Type        string                     `json:"type" default:"normal" enum:"normal,stub" doc:"A stub area gets a default route in place of externals."`
-	DefaultCost uint32                     `json:"default-cost,omitzero" minimum:"1" maximum:"16777214" doc:"The cost of the default route that a border router sends into a stub area. The default is 1."`
-	Interfaces  map[string]InterfaceConfig `json:"interfaces,omitempty" doc:"The area's interfaces by name."`
-	ShamLinks   map[netip.Addr]LinkConfig  `json:"sham-links,omitempty" doc:"On a PE: sham links by the far PE's endpoint address."`
+	Type          string                     `json:"type" default:"normal" enum:"normal,stub" doc:"A stub area gets a default route in place of externals."`
+	DefaultCost   uint32                     `json:"default-cost,omitzero" minimum:"1" maximum:"16777214" doc:"The cost of the default route that a border router sends into a stub area. The default is 1."`
+	NoFastReroute bool                       `json:"no-fast-reroute,omitzero" doc:"Compute no backups for the routes that leave by this area."`
+	Interfaces    map[string]InterfaceConfig `json:"interfaces,omitempty" doc:"The area's interfaces by name."`
+	ShamLinks     map[netip.Addr]LinkConfig  `json:"sham-links,omitempty" doc:"On a PE: sham links by the far PE's endpoint address."`
 }
 
 // LinkConfig is what interfaces and sham links have in common.
@@ -43,6 +52,7 @@ type LinkConfig struct {
 	DeadInterval       config.Duration `json:"dead-interval,omitzero" minimum:"2s" maximum:"262140s" doc:"The silence after which a neighbour is down. Neighbours must agree. The default is four hello intervals."`
 	RetransmitInterval config.Duration `json:"retransmit-interval" default:"5s" minimum:"1s" maximum:"1800s" doc:"The wait before what is unanswered is sent again."`
 	TransmitDelay      config.Duration `json:"transmit-delay" default:"1s" minimum:"1s" maximum:"900s" doc:"What crossing the link adds to the age of an LSA."`
+	ReceiveRate        uint32          `json:"receive-rate,omitzero" minimum:"100" maximum:"1000000" doc:"The most packets that are read in a second. The default is 2000 in a VRF and 20000 outside."`
 	Authentication     AuthConfig      `json:"authentication,omitzero" doc:"A password or MD5 keys. The default is neither."`
 }
 
@@ -54,6 +64,12 @@ type InterfaceConfig struct {
 	Priority  uint8  `json:"priority" default:"1" doc:"On a broadcast network the highest becomes designated router; 0 never does."`
 	MTU       uint16 `json:"mtu,omitzero" minimum:"576" doc:"The MTU that OSPF signals and compares, where the link's own is raised to make room for labels."`
 	MTUIgnore bool   `json:"mtu-ignore,omitzero" doc:"Accept a neighbour that signals a larger MTU."`
+
+	BFD        *nsm.BFDConfig `json:"bfd,omitempty" doc:"Watch each neighbour with BFD, and drop it when the session fails."`
+	RemainDown bool           `json:"remain-down-on-failure,omitzero" doc:"With bfd: form no adjacency while the session is down."`
+	LDPSync    *bool          `json:"ldp-sync,omitempty" doc:"Whether this interface waits for LDP. The default is true if the instance has ldp-sync."`
+
+	FastReroute *linkstate.LinkRerouteConfig `json:"fast-reroute,omitempty" doc:"The part that this interface has in the choice of backups."`
 }
 
 // AuthConfig says how packets are authenticated.
@@ -83,6 +99,45 @@ type BackoffConfig struct {
 	SPFMax   config.Duration `json:"spf-max" default:"5s" minimum:"1ms" maximum:"600s" doc:"The longest gap between calculations."`
 	LSAHold  config.Duration `json:"lsa-hold" default:"200ms" minimum:"1ms" maximum:"600s" doc:"The least gap between two instances of an LSA. It doubles with each further one."`
 	LSAMax   config.Duration `json:"lsa-max" default:"5s" minimum:"1ms" maximum:"600s" doc:"The longest gap between instances of an LSA."`
+}
+
+// RestartConfig is the configuration of graceful restart.
+type RestartConfig struct {
+	Enabled     bool            `json:"enabled" default:"true" doc:"Ask the neighbours to go on routing through this router while it restarts."`
+	PlannedOnly bool            `json:"planned-only,omitzero" doc:"Do not ask after a crash."`
+	Period      config.Duration `json:"period" default:"120s" minimum:"1s" maximum:"1800s" doc:"The grace period to ask for, and the longest wait for the neighbours."`
+	Helper      HelperConfig    `json:"helper" doc:"Whose restarts this router helps."`
+}
+
+// HelperConfig is the policy towards neighbours that restart.
+type HelperConfig struct {
+	Policy            string          `json:"policy" default:"always" enum:"always,planned,restart,upgrade,never" doc:"The reasons that are accepted. planned is a software restart or an upgrade."`
+	MaxPeriod         config.Duration `json:"max-period" default:"1800s" minimum:"1s" maximum:"1800s" doc:"A neighbour that asks for a longer grace period is not helped."`
+	Deny              []netip.Addr    `json:"deny,omitempty" doc:"The IDs of routers that are never helped."`
+	StrictLSAChecking bool            `json:"strict-lsa-checking" default:"true" doc:"Stop helping when the topology changes, since the neighbour cannot follow it."`
+}
+
+// LDPSyncConfig is the configuration of LDP-IGP synchronisation.
+type LDPSyncConfig struct {
+	HoldDown config.Duration `json:"hold-down,omitzero" minimum:"1s" maximum:"65535s" doc:"The longest wait for LDP, after which the link has its own cost anyway. The default is no limit."`
+}
+
+// OverloadConfig is the configuration of a router that turns traffic away.
+type OverloadConfig struct {
+	IncludeStub bool `json:"include-stub,omitzero" doc:"Give the router's own networks and loopbacks the highest cost too."`
+}
+
+// BootOverloadConfig is the configuration of overload after a boot.
+type BootOverloadConfig struct {
+	OverloadConfig
+	Duration config.Duration `json:"duration" default:"60s" minimum:"1s" maximum:"86400s" doc:"How long it lasts, from the daemon's start."`
+}
+
+// LSALimitConfig bounds the LSAs that an instance takes from its neighbours.
+type LSALimitConfig struct {
+	Max     *uint32         `json:"max,omitempty" doc:"Beyond this many, the instance drops its neighbours and their LSAs. 0 is no limit. The default is 50000 in a VRF and 0 outside."`
+	Warning uint8           `json:"warning" default:"80" minimum:"1" maximum:"100" doc:"The percentage of max at which to warn."`
+	Retry   config.Duration `json:"retry" default:"60s" minimum:"1s" maximum:"86400s" doc:"The wait before it meets its neighbours again."`
 }
 
 // Interfaces maps the name of each of the instance's interfaces to its path

@@ -8,10 +8,11 @@ import (
 	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
 )
 
-// A database holds the LSAs of one flooding scope: an area, or the whole AS.
+// A database holds the LSAs of one flooding scope: a link, an area, or the whole AS.
 type database struct {
 	in      *instance
-	area    *area // nil for the externals
+	area    *area  // nil for the AS
+	link    *iface // nil unless it is a link's
 	lsas    map[wire.Key]*lsa
 	flushed map[wire.Key]*lsa // those at MaxAge, which wait to be purged
 	origins map[wire.Key]*origin
@@ -27,6 +28,7 @@ type lsa struct {
 	expiry    *loop.Timer // nil if flushed or issued here
 	unacked   int32       // the retransmission lists that it is on
 	source    source
+	news      bool // it is a change of topology, or follows one that is still unacknowledged
 	flushed   bool // it has reached MaxAge
 	replaced  bool // it is no longer in the database
 }
@@ -56,8 +58,8 @@ func (l *lsa) header() wire.LSAHeader {
 	return h
 }
 
-func (a *area) find(key wire.Key) *lsa {
-	if db := a.scope(key.Type); db != nil {
+func (i *iface) find(key wire.Key) *lsa {
+	if db := i.scope(key.Type); db != nil {
 		return db.lsas[key]
 	}
 	return nil
@@ -77,6 +79,7 @@ func (db *database) install(bytes wire.LSA, age wire.Age, by source, from *neigh
 		db.remove(old)
 	}
 	db.lsas[key] = l
+	db.in.charge(l, 1)
 	switch {
 	case l.flushed:
 		db.flushed[key] = l
@@ -87,9 +90,20 @@ func (db *database) install(bytes wire.LSA, age wire.Age, by source, from *neigh
 	}
 	wasLive := old != nil && !old.flushed
 	changed := wasLive == l.flushed || wasLive && !old.SameContent(bytes)
-	// Of this router's own LSAs, the calculation reads only those of networks.
-	if changed && (key.Router != db.in.id || key.Type == wire.LSNetwork) {
-		db.in.scheduleSPF()
+	db.debugInstalled(l, from, changed)
+	switch {
+	case key.IsGrace() && key.Router != db.in.id:
+		db.link.graceChanged(l)
+	case key.Type.Opaque():
+	case changed:
+		l.news = true
+		db.topologyChanged(key, from)
+		// Of this router's own LSAs, the calculation reads only those of networks.
+		if key.Router != db.in.id || key.Type == wire.LSNetwork {
+			db.in.scheduleSPF()
+		}
+	case old != nil:
+		l.news = old.news && old.unacked > 0
 	}
 	return db.flood(l, old, from)
 }
@@ -99,6 +113,7 @@ func (db *database) remove(l *lsa) {
 	delete(db.lsas, key)
 	delete(db.flushed, key)
 	l.replaced = true
+	db.in.charge(l, -1)
 	if l.expiry != nil {
 		l.expiry.Stop()
 	}
@@ -134,7 +149,7 @@ func (in *instance) purge() {
 	}
 }
 
-// forgetForeign drops other routers' LSAs, when no area is left to keep them fresh.
+// forgetForeign drops other routers' LSAs, when nobody is left to keep them fresh.
 func (db *database) forgetForeign() {
 	for key, l := range db.lsas {
 		if key.Router != db.in.id {
@@ -143,12 +158,14 @@ func (db *database) forgetForeign() {
 	}
 }
 
-// close stops the timers of a database that is no longer wanted.
+// close empties a database and stops its timers.
 func (db *database) close() {
 	for _, l := range db.lsas {
 		db.remove(l)
 	}
 	for _, o := range db.origins {
 		o.timer.Stop()
+		o.setStray(0)
 	}
+	clear(db.origins)
 }

@@ -15,6 +15,12 @@
 // A sham link is a reduced interface: point-to-point, unnumbered, and up while
 // BGP has a route to its far end (sham.go).
 //
+// After a restart or a panic, a recovery (restart.go) freezes the origins while
+// everything else runs as usual, and compares the adjacencies with the LSAs that
+// the neighbours hand back (prerestart.go). grace.go asks for help and helper.go
+// gives it (RFC 3623). overload.go and ldpsync.go raise the costs of links, and
+// limit.go and pace.go bound what a neighbour can make the instance store and do.
+//
 // These depart from the RFCs on purpose:
 //
 //   - MinLSInterval is a back-off, and an LSA that follows another too closely
@@ -28,6 +34,10 @@
 //   - An attached network is reached directly even if a detour costs less,
 //     because that is how the kernel forwards.
 //   - A requested LSA that arrives intact but malformed is not requested again.
-//   - A sham link is not a demand circuit.
+//   - A sham link is not a demand circuit, and during a recovery it runs on the
+//     kernel's inherited route before BGP has one.
+//   - A graceful restart outlasts the return of the adjacencies, until the routes
+//     to redistribute are back. Summaries and externals wait for those even if it fails.
+//   - A grace-LSA is numbered by the clock, not from the first sequence number.
 //   - LSAs are immutable, so their checksums are not verified again as they age.
 package ospf

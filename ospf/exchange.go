@@ -33,14 +33,16 @@ func (n *neighbor) startExchange() {
 // listDatabase is the action on NegotiationDone (RFC 2328 §10.3).
 func (n *neighbor) listDatabase() {
 	n.requests, n.outstanding = map[wire.Key]wire.LSAHeader{}, map[wire.Key]struct{}{}
-	for _, db := range []*database{n.iface.area.db, n.iface.area.scope(wire.LSExternal)} {
+	for _, db := range []*database{n.iface.db, n.iface.area.db, n.iface.scope(wire.LSExternal)} {
 		if db == nil {
 			continue
 		}
 		for key, l := range db.lsas {
-			if l.flushed {
+			switch {
+			case !n.takes(key.Type):
+			case l.flushed:
 				n.expectAck(l, 0)
-			} else {
+			default:
 				n.summary = append(n.summary, key)
 			}
 		}
@@ -48,7 +50,7 @@ func (n *neighbor) listDatabase() {
 }
 
 func (n *neighbor) sendDescription(flags wire.DescriptionFlags, headers []wire.LSAHeader) {
-	n.lastSent = wire.Description{Options: n.iface.area.options(), Flags: flags, Sequence: n.ddSequence, Headers: headers}
+	n.lastSent = wire.Description{Options: n.iface.area.options() | wire.OptionO, Flags: flags, Sequence: n.ddSequence, Headers: headers}
 	n.repeatDescription()
 }
 
@@ -67,7 +69,7 @@ func (n *neighbor) describeMore() {
 	count := min(len(n.summary), (n.iface.room()-wire.DescriptionLen)/wire.LSAHeaderLen)
 	headers := make([]wire.LSAHeader, 0, count)
 	for _, key := range n.summary[:count] {
-		if l := n.iface.area.find(key); l != nil {
+		if l := n.iface.find(key); l != nil {
 			headers = append(headers, l.header())
 		}
 	}
@@ -123,6 +125,7 @@ func (n *neighbor) negotiate(d wire.Description) {
 	default:
 		return
 	}
+	n.opaque = d.Options&wire.OptionO != 0
 	n.setState(neighborExchange, "master and slave are agreed")
 	n.acceptDescription(d)
 }
@@ -150,15 +153,18 @@ func (n *neighbor) acceptDescription(d wire.Description) {
 	i := n.iface
 	n.lastSeen = identify(d)
 	for _, h := range d.Headers {
-		if i.area.scope(h.Type) == nil {
+		if i.scope(h.Type) == nil {
 			err := i.area.noPlaceFor(h.Key)
 			i.drop(&i.counters.Rejected, n.address, err)
 			n.setState(neighborExStart, err.Error())
 			return
 		}
-		if l := i.area.find(h.Key); l == nil || h.Recency(l.header()) > 0 {
+		if l := i.find(h.Key); l == nil || h.Recency(l.header()) > 0 {
 			n.requests[h.Key] = h
 		}
+	}
+	if !n.affordRequests() {
+		return
 	}
 	done := func() bool { return (d.Flags|n.lastSent.Flags)&wire.FlagMore == 0 }
 	if n.master {
@@ -221,7 +227,7 @@ func (n *neighbor) receiveRequest(r wire.Request) {
 	slices.SortFunc(r.Keys, wire.Key.Compare)
 	var answer []*lsa
 	for _, key := range slices.Compact(r.Keys) {
-		l := n.iface.area.find(key)
+		l := n.iface.find(key)
 		if l == nil {
 			n.setState(neighborExStart, fmt.Sprintf("it asked for the unknown %s", key))
 			return

@@ -26,7 +26,7 @@ func contains(t *testing.T, what, got, part string) {
 	}
 }
 
-func rowsOf[Row any](r *router, view func(context.Context) ([]Row, error)) []Row {
+func rowsOf[Row any](r *router, view func(context.Context, ...string) ([]Row, error)) []Row {
 	r.net.t.Helper()
 	rows, err := view(context.Background())
 	if err != nil {
@@ -36,7 +36,7 @@ func rowsOf[Row any](r *router, view func(context.Context) ([]Row, error)) []Row
 }
 
 // rowOf returns the first row that matches, or the zero row.
-func rowOf[Row any](r *router, view func(context.Context) ([]Row, error), matches func(Row) bool) (none Row) {
+func rowOf[Row any](r *router, view func(context.Context, ...string) ([]Row, error), matches func(Row) bool) (none Row) {
 	for _, row := range rowsOf(r, view) {
 		if matches(row) {
 			return row

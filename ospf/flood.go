@@ -54,7 +54,7 @@ func (n *neighbor) receiveLSA(received wire.Aged, r *reply) {
 		return
 	}
 	h := received.LSA.Header()
-	db := i.area.scope(h.Type)
+	db := i.scope(h.Type)
 	if db == nil {
 		i.drop(&i.counters.Rejected, n.address, i.area.noPlaceFor(h.Key))
 		return
@@ -70,6 +70,10 @@ func (n *neighbor) receiveLSA(received wire.Aged, r *reply) {
 	case recency > 0 && !wanted && have != nil && have.source == flooded && time.Since(have.installed) < minArrival: // step 5a
 		n.hold(received)
 	case recency > 0:
+		if err := db.afford(received.LSA, have); err != nil {
+			i.drop(&i.counters.OverLimit, n.address, err)
+			return
+		}
 		n.accept(db, received, wanted)
 	case wanted: // step 6
 		n.setState(neighborExStart, fmt.Sprintf("it sent an older %s than it had described", h.Key))
@@ -92,12 +96,14 @@ func (n *neighbor) accept(db *database, received wire.Aged, wanted bool) {
 	if wanted {
 		by = requested
 	}
-	floodedBack := db.install(bytes.Clone(received.LSA), h.Age.Seconds(), by, n)
+	kept := wire.LSA(bytes.Clone(received.LSA))
+	floodedBack := db.install(kept, h.Age.Seconds(), by, n)
 	if !floodedBack && (i.state != interfaceBackup || n.isDR()) {
 		i.ackLater(h)
 	}
 	if i.in.selfOriginated(h.Key) {
-		db.origin(h.Key).outbid(h.Sequence)
+		i.area.remember(kept)
+		db.origin(h.Key).outbid(kept)
 	}
 }
 
@@ -127,13 +133,13 @@ func (db *database) flood(l, old *lsa, from *neighbor) (floodedBack bool) {
 	hasty := old != nil && time.Since(old.sent) < standardMinArrival
 	h := l.header()
 	for i := range db.in.interfaces() {
-		if i.area.scope(h.Type) != db {
+		if i.scope(h.Type) != db {
 			continue
 		}
 		needed := false
 		for _, n := range i.neighbors {
 			n.acknowledged(h.Key) // step 5c of §13: the old instance is no longer owed
-			if n.lacks(h) && n != from {
+			if n.lacks(h) && n != from && n.takes(h.Type) {
 				wait := n.retransmitInterval()
 				if hasty {
 					wait = min(wait, standardMinArrival+retransmitGap)
@@ -154,6 +160,9 @@ func (db *database) flood(l, old *lsa, from *neighbor) (floodedBack bool) {
 	}
 	return floodedBack
 }
+
+// takes reports whether the neighbour may be sent LSAs of a type (RFC 5250 §3.1).
+func (n *neighbor) takes(t wire.LSType) bool { return !t.Opaque() || n.opaque }
 
 // lacks reports whether the neighbour may need a new instance, and keeps its
 // request list: steps 1a and 1b of RFC 2328 §13.3.

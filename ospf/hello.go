@@ -54,11 +54,17 @@ func (i *iface) receiveHello(n *neighbor, src netip.Addr, id wire.ID, h wire.Hel
 		}
 		n = newNeighbor(i, id, src)
 	}
+	n.heard()
+	listed := slices.Contains(h.Neighbors, i.in.id)
+	if n.helping() {
+		// RFC 3623 §3: it keeps its adjacency and its role, which it has yet to learn again.
+		i.announce(!listed)
+		return n, nil
+	}
 	before := n.candidate()
 	n.priority, n.dr, n.bdr = h.Priority, h.DR, h.BDR
-	n.heard()
 
-	if !slices.Contains(h.Neighbors, i.in.id) {
+	if !listed {
 		n.setState(neighborInit, "its hello does not list this router")
 		i.announce(true)
 		return n, nil
@@ -67,7 +73,7 @@ func (i *iface) receiveHello(n *neighbor, src netip.Addr, id wire.ID, h wire.Hel
 	i.announce(false)
 	n.twoWayReceived()
 	switch now := n.candidate(); {
-	case i.state == interfaceWaiting && (now.claimsBDR || now.claimsDR && h.BDR == 0):
+	case n.resumeRole(), i.state == interfaceWaiting && (now.claimsBDR || now.claimsDR && h.BDR == 0):
 		i.electionTimer.Within(0) // BackupSeen
 	case now != before:
 		i.neighborChange()

@@ -38,24 +38,34 @@ type instance struct {
 	// reoffer is set when configuration may have changed the attributes of every route.
 	reoffer bool
 
-	describeTimer, purgeTimer, spfTimer *loop.Timer
+	overload overload
+	budget   budget
+	sessions map[*session]struct{} // of BFD
+
+	recovery       *recovery // nil unless it is restarting
+	restartOutcome string
+	graceNumber    uint32 // for the sequence number of its grace-LSAs
+	helped         int    // neighbours that are restarting
+
+	describeTimer, purgeTimer, spfTimer, graceTimer, overloadTimer *loop.Timer
 
 	spfStreak linkstate.Streak
 	spfLast   time.Time
 	spfRuns   uint64
+	spfTime   time.Duration
 }
 
 func newInstance(m *Module, key InstanceKey, s settings, rib nsm.Client, log *slog.Logger) *instance {
-	in := &instance{settings: s, module: m, key: key, log: log, loop: loop.New(), rib: rib}
+	in := &instance{settings: s, module: m, key: key, log: log, loop: loop.New(), rib: rib, sessions: map[*session]struct{}{}}
 	in.external = newDatabase(in, nil)
 	in.externals = newPrefixLSAs(in.external, wire.LSExternal)
 	in.describeTimer = in.loop.NewTimer(in.describe)
 	in.purgeTimer = in.loop.NewTimer(in.purge)
 	in.spfTimer = in.loop.NewTimer(in.calculate)
-	in.loop.Post(func() {
-		in.configure(s)
-		in.loop.NewTimer(rib.Sweep).Reset(in.convergenceTime())
-	})
+	in.graceTimer = in.loop.NewTimer(in.withdrawGrace)
+	in.overloadTimer = in.loop.NewTimer(in.reviewOverload)
+	in.budget.shut, in.budget.retry = in.loop.NewTimer(in.shut), in.loop.NewTimer(in.reopen)
+	in.loop.Post(func() { in.configure(s) })
 	return in
 }
 
@@ -65,7 +75,11 @@ func (in *instance) run(ctx context.Context) {
 		for i := range in.interfaces() {
 			i.port.close()
 		}
+		for s := range in.sessions {
+			s.cancel()
+		}
 	}()
+	defer in.watchLabels()()
 	defer in.table.Interfaces.Watch(in.loop, in.linksChanged)()
 	defer in.table.RIB.Selected.Watch(in.loop, in.selectedChanged)()
 	in.loop.Run(ctx)
@@ -74,17 +88,6 @@ func (in *instance) run(ctx context.Context) {
 	for _, a := range in.areas {
 		a.close()
 	}
-}
-
-// convergenceTime allows for an election and then as long again for the exchange.
-func (in *instance) convergenceTime() time.Duration {
-	var longest time.Duration
-	for i := range in.interfaces() {
-		if !i.config.Passive {
-			longest = max(longest, i.config.dead())
-		}
-	}
-	return 2 * longest
 }
 
 // configure keeps each area and interface that the settings still describe.
@@ -106,8 +109,13 @@ func (in *instance) configure(s settings) {
 		in.external.forgetForeign()
 	}
 	in.hidden, in.reoffer = in.hiddenPrefixes(), true
+	in.reviewLimit()
+	in.reviewOverload()
 	in.describe()
 	in.advertiseAll()
+	if in.spfTimer.Remaining() > max(s.Backoff.SPFDelay, s.Backoff.SPFMax).Std() { // The back-off has been shortened.
+		in.spfTimer.Stop()
+	}
 	in.scheduleSPF()
 }
 
@@ -124,11 +132,14 @@ func (in *instance) interfaces() iter.Seq[*iface] {
 	}
 }
 
-// databases lists those of the areas, and then that of the externals.
+// databases lists those of each area and its links, and then that of the AS.
 func (in *instance) databases() []*database {
 	var all []*database
 	for _, a := range in.areas {
 		all = append(all, a.db)
+		for _, i := range a.interfaces {
+			all = append(all, i.db)
+		}
 	}
 	return append(all, in.external)
 }

@@ -60,6 +60,9 @@ type iface struct {
 	link
 	shamIndex wire.ID
 	port      *port
+	db        *database // of the LSAs that stay on the link
+	sync      labelSync
+	pace      pace
 	backlog   atomic.Int32 // packets read, and waiting for the loop
 
 	state      interfaceState
@@ -70,7 +73,7 @@ type iface struct {
 	floods []*lsa           // yet to be sent
 	acks   []wire.LSAHeader // delayed
 
-	waitTimer, electionTimer, floodTimer, ackTimer, reopenTimer *loop.Timer
+	waitTimer, electionTimer, floodTimer, ackTimer, reopenTimer, idleTimer *loop.Timer
 
 	counters Counters
 	lastDrop drop
@@ -80,13 +83,18 @@ type iface struct {
 const reopenInterval = time.Second
 
 func newInterface(a *area, name string) *iface {
-	i := &iface{in: a.in, area: a, name: name}
-	i.port = &port{router: a.in.id, area: a.id, sequence: &a.in.module.sequence}
+	i := &iface{in: a.in, area: a, name: name, pace: newPace()}
+	i.port = &port{router: a.in.id, area: a.id, sequence: a.in.module.sequence, log: a.in.log.With("interface", name)}
 	i.waitTimer = a.in.loop.NewTimer(i.elect)
 	i.electionTimer = a.in.loop.NewTimer(i.elect)
 	i.floodTimer = a.in.loop.NewTimer(i.sendFloods)
 	i.ackTimer = a.in.loop.NewTimer(i.sendDelayedAcks)
 	i.reopenTimer = a.in.loop.NewTimer(i.refresh)
+	i.idleTimer = a.in.loop.NewTimer(i.noteIdle)
+	i.sync.timer = a.in.loop.NewTimer(a.in.redescribe)
+	i.reviewIdle()
+	i.db = newDatabase(a.in, a)
+	i.db.link = i
 	return i
 }
 
@@ -98,9 +106,15 @@ func (i *iface) configure(s interfaceSettings) {
 		i.shamIndex = i.in.shamLinks
 	}
 	i.port.authenticateWith(s.Authentication)
+	i.configurePace()
 	i.refresh()
 	if i.state < interfaceWaiting {
 		return
+	}
+	i.reviewHelp()
+	for _, n := range i.neighbors {
+		n.reviewSession()
+		n.reviewAdjacency()
 	}
 	if s.Priority != old.Priority {
 		i.neighborChange()
@@ -114,8 +128,10 @@ func (i *iface) configure(s interfaceSettings) {
 }
 
 func (i *iface) close() {
+	i.withdrawGrace()
 	i.sendUpdates(i.floods, i.floodAddress(), math.MaxInt)
 	i.down("it is no longer configured")
+	i.forgetIdle()
 }
 
 // refresh follows the link: InterfaceUp, InterfaceDown and LoopInd of RFC 2328 §9.2.
@@ -125,6 +141,9 @@ func (i *iface) refresh() {
 		find = i.findShamLink
 	}
 	found, reason := find()
+	if reason == "" && !found.loopback && !i.config.Passive {
+		reason = i.in.whyShut()
+	}
 	if reason != "" {
 		i.down(reason)
 	} else if found.attachment != i.attachment {
@@ -173,6 +192,7 @@ func (i *iface) up() {
 	}
 	i.port.open(conn, i.allRouters())
 	i.in.readers.Go(func() { i.read(conn) })
+	i.askForGrace()
 	switch {
 	case !i.broadcast():
 		i.setState(interfacePointToPoint, "the link is up")
@@ -200,6 +220,7 @@ func (i *iface) down(reason string) {
 	for _, t := range []*loop.Timer{i.waitTimer, i.electionTimer, i.floodTimer, i.ackTimer, i.reopenTimer} {
 		t.Stop()
 	}
+	i.db.close()
 	i.dr, i.bdr, i.floods, i.acks = 0, 0, nil, nil
 	i.setState(interfaceDown, reason)
 }
@@ -211,6 +232,9 @@ func (i *iface) setState(state interfaceState, reason string) {
 		i.in.redescribe()
 	}
 }
+
+// speaks reports whether the interface is one that can have neighbours.
+func (i *iface) speaks() bool { return !i.config.Passive && !i.loopback }
 
 func (i *iface) broadcast() bool { return i.config.Network != pointToPoint }
 

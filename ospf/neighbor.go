@@ -3,6 +3,8 @@ package ospf
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"log/slog"
 	"net/netip"
 	"slices"
@@ -47,13 +49,18 @@ type neighbor struct {
 	authSequence uint32
 	ddSequence   uint32
 	adjacency
+	session *session // nil without BFD
 
-	inactivityTimer, describeTimer, requestTimer, retransmitTimer, heldTimer *loop.Timer
+	grace       wire.GraceLSA // of the restart that is being helped
+	helpOutcome string        // of its latest restart
+
+	inactivityTimer, describeTimer, requestTimer, retransmitTimer, heldTimer, helpTimer *loop.Timer
 }
 
 // An adjacency is what is forgotten when the exchange starts again.
 type adjacency struct {
 	master   bool // this router is
+	opaque   bool // it takes opaque LSAs
 	lastSent wire.Description
 	lastSeen descriptionID
 	summary  []wire.Key // yet to be described
@@ -71,8 +78,10 @@ func newNeighbor(i *iface, id wire.ID, address netip.Addr) *neighbor {
 	n.requestTimer = i.in.loop.NewTimer(n.sendRequest)
 	n.retransmitTimer = i.in.loop.NewTimer(n.retransmit)
 	n.heldTimer = i.in.loop.NewTimer(n.releaseHeld)
+	n.helpTimer = i.in.loop.NewTimer(n.graceExpired)
 	at, _ := slices.BinarySearchFunc(i.neighbors, id, func(n *neighbor, id wire.ID) int { return cmp.Compare(n.id, id) })
 	i.neighbors = slices.Insert(i.neighbors, at, n)
+	i.noteListeners()
 	n.setState(neighborInit, "a hello arrived")
 	return n
 }
@@ -83,15 +92,12 @@ func (n *neighbor) setState(state neighborState, reason string) {
 	if state == old {
 		return
 	}
+	if state < neighborExStart {
+		n.stopHelping(errors.New(reason))
+	}
 	n.state, n.since = state, time.Now()
 	n.changes++
-	level := slog.LevelDebug
-	if old == neighborFull || state == neighborFull {
-		level = slog.LevelInfo
-		in.redescribe()
-	}
-	in.log.Log(context.Background(), level, "neighbor",
-		"interface", i.name, "neighbor", n.id.String(), "from", old.String(), "to", state.String(), "reason", reason)
+	n.noteChange(old, reason)
 
 	if state.exchanging() {
 		in.exchanging++
@@ -102,6 +108,7 @@ func (n *neighbor) setState(state neighborState, reason string) {
 	}
 	if (old >= neighborTwoWay) != (state >= neighborTwoWay) {
 		i.neighborChange()
+		n.reviewSession()
 	}
 	if state <= neighborExStart {
 		n.forgetAdjacency()
@@ -110,11 +117,29 @@ func (n *neighbor) setState(state neighborState, reason string) {
 	case neighborDown:
 		n.inactivityTimer.Stop()
 		i.neighbors = slices.DeleteFunc(i.neighbors, func(other *neighbor) bool { return other == n })
+		i.noteListeners()
 		i.announce(false)
 	case neighborExStart:
 		n.startExchange()
 	case neighborExchange:
 		n.listDatabase()
+	}
+}
+
+// noteChange tells of a new state. An adjacency that is being helped has not dropped.
+func (n *neighbor) noteChange(old neighborState, reason string) {
+	i, level := n.iface, slog.LevelDebug
+	shows := !n.helping() && (old == neighborFull || n.state == neighborFull)
+	if shows {
+		level = slog.LevelInfo
+		i.in.redescribe()
+		i.reviewIdle()
+	}
+	i.in.log.Log(context.Background(), level, "neighbor",
+		"interface", i.name, "neighbor", n.id.String(), "from", old.String(), "to", n.state.String(), "reason", reason, "address", n.address)
+	if shows && old == neighborFull {
+		i.counters.Drops++
+		i.in.recovery.abandon(fmt.Sprintf("the adjacency with %s on %s dropped", n.id, i.name))
 	}
 }
 
@@ -139,6 +164,9 @@ const reprieve = time.Second
 // silent is the event InactivityTimer. If the loop was busy, the neighbour's
 // hello may be among the packets that wait for it.
 func (n *neighbor) silent() {
+	if n.helping() {
+		return
+	}
 	if n.iface.backlog.Load() > 0 && !n.reprieved {
 		n.reprieved = true
 		n.inactivityTimer.Reset(reprieve)
@@ -157,7 +185,7 @@ func (n *neighbor) twoWayReceived() {
 // reviewAdjacency is the event AdjOK?, with the rule of RFC 2328 §10.4.
 func (n *neighbor) reviewAdjacency() {
 	switch wanted := !n.iface.broadcast() || n.iface.designated() || n.isDR() || n.isBDR(); {
-	case wanted && n.state == neighborTwoWay:
+	case wanted && n.state == neighborTwoWay && !n.awaitsSession():
 		n.setState(neighborExStart, "an adjacency is wanted")
 	case !wanted && n.state > neighborTwoWay:
 		n.setState(neighborTwoWay, "neither router is DR or backup any longer")

@@ -154,8 +154,16 @@ func (r *router) key() InstanceKey { return InstanceKey{r.vrf, "test"} }
 
 // start runs a new module, which remembers nothing of an earlier one.
 func (r *router) start() {
+	r.create()
+	r.launch()
+}
+
+func (r *router) create() {
 	r.module = New(r.bus, slog.New(slog.NewTextHandler(&r.net.log, nil)).With("router", r.number))
 	r.module.open, r.applied = r.open, ""
+}
+
+func (r *router) launch() {
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() { r.module.Run(ctx) })
@@ -204,9 +212,12 @@ func (r *router) apply() {
 		return
 	}
 	r.applied = text
-	instances := map[InstanceKey]Config{r.key(): mustParse(r.net.t, text, r.vrf != nsm.Global)}
+	instances := map[string]map[string]Config{r.vrf: {r.key().Name: mustParse(r.net.t, text, r.vrf != nsm.Global)}}
 	for key, c := range r.others {
-		instances[key] = c
+		if instances[key.VRF] == nil {
+			instances[key.VRF] = map[string]Config{}
+		}
+		instances[key.VRF][key.Name] = c
 	}
 	r.module.Apply(r.id().Addr(), providerAS, instances)
 }

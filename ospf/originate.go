@@ -24,6 +24,7 @@ type origin struct {
 	streak   linkstate.Streak
 	last     time.Time // of the latest instance or flush
 	timer    *loop.Timer
+	stray    int // the weight of what a neighbour sent, if the LSA is not wanted
 }
 
 func (db *database) origin(key wire.Key) *origin {
@@ -42,6 +43,7 @@ func (db *database) originate(t wire.LSType, id wire.ID, options wire.Options, b
 	content := wire.NewLSA(wire.LSAHeader{Key: o.key, Options: options}, body)
 	if o.content == nil || !o.content.SameContent(content) {
 		o.content = content
+		o.setStray(0)
 		o.review()
 	}
 }
@@ -69,8 +71,11 @@ func (in *instance) selfOriginated(key wire.Key) bool {
 
 // outbid answers an instance that came from the network. Its number is noted
 // now, since a flushed one may be purged before back-off lets the origin act.
-func (o *origin) outbid(s wire.Sequence) {
-	o.sequence = max(o.sequence, s)
+func (o *origin) outbid(l wire.LSA) {
+	o.sequence = max(o.sequence, l.Header().Sequence)
+	if o.content == nil {
+		o.setStray(weight(l))
+	}
 	o.review()
 }
 
@@ -80,13 +85,17 @@ func (o *origin) review() {
 }
 
 func (o *origin) act() {
+	if o.db.in.frozen(o.key.Type) {
+		return
+	}
 	l := o.db.lsas[o.key]
 	live := l != nil && !l.flushed
 	if l != nil {
 		o.sequence = max(o.sequence, l.Header().Sequence)
 	}
 	switch {
-	case o.content == nil && !live && time.Since(o.last) >= originMemory:
+	case o.content == nil && l == nil && time.Since(o.last) >= originMemory:
+		o.setStray(0)
 		delete(o.db.origins, o.key)
 	case o.content == nil:
 		if live {

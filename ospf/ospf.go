@@ -4,8 +4,11 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
+	"maps"
 	"net/netip"
+	"slices"
 	"sync"
+	"time"
 
 	"github.com/selvedge-pe/selvedge/internal/loop"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
@@ -23,16 +26,27 @@ type Module struct {
 	bus      *nsm.Bus
 	log      *slog.Logger
 	open     func(rawip.Binding) (rawip.Conn, error)
-	sequence authSequence
+	sequence *authSequence
+	// announced is when the previous run announced its restart, if it did.
+	announced time.Time
+	booted    time.Time
 
 	mu      sync.Mutex
 	ctx     context.Context // Run's, while it runs
 	runners map[InstanceKey]*runner
+	byVRF   map[string][]*runner // in the order of their names
+	// leaving has the instances that were stopped and have yet to end.
+	leaving map[*runner]bool
 }
 
 // New returns a module without instances.
 func New(bus *nsm.Bus, log *slog.Logger) *Module {
-	return &Module{bus: bus, log: log, open: rawip.Open, runners: map[InstanceKey]*runner{}}
+	announced := time.Unix(int64(numberNote(&bus.Restart, plannedNote)), 0)
+	bus.Restart.Notes.Delete(plannedNote)
+	return &Module{
+		bus: bus, log: log, open: rawip.Open, sequence: newAuthSequence(&bus.Restart), announced: announced, booted: time.Now(),
+		runners: map[InstanceKey]*runner{}, byVRF: map[string][]*runner{}, leaving: map[*runner]bool{},
+	}
 }
 
 // Run runs the instances until ctx ends. They then flush their LSAs, take leave
@@ -48,10 +62,13 @@ func (m *Module) Run(ctx context.Context) {
 	<-ctx.Done()
 
 	m.mu.Lock()
-	defer m.mu.Unlock()
 	m.ctx = nil
-	for _, r := range m.runners {
-		r.stop()
+	all := slices.AppendSeq(slices.Collect(maps.Keys(m.leaving)), maps.Values(m.runners))
+	m.mu.Unlock()
+	for _, r := range all {
+		if r.ended != nil {
+			<-r.ended
+		}
 	}
 }
 
@@ -66,58 +83,85 @@ type settings struct {
 	endpoints map[netip.Prefix]bool
 }
 
-// Apply makes the running instances those given, which must be valid and must
-// not be changed afterwards. It disturbs only what differs, and may be called
-// before Run. The router ID serves instances that have none of their own.
-func (m *Module) Apply(routerID netip.Addr, as uint32, instances map[InstanceKey]Config) {
-	endpoints := shamEndpoints(instances)
+// Apply replaces the instances of some VRFs, by name, and leaves the other VRFs
+// alone. They must be valid and must not be changed afterwards. It disturbs only
+// what differs, waits for no instance, and may be called before Run. The router
+// ID serves instances that have none of their own.
+func (m *Module) Apply(routerID netip.Addr, as uint32, vrfs map[string]map[string]Config) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	wanted := map[InstanceKey]settings{}
-	for key, c := range instances {
-		s := settings{
-			Config: c, id: wire.IDOf(cmp.Or(c.RouterID, routerID)), pe: key.VRF != nsm.Global && !c.VRFLite,
-			table: m.bus.Table(key.VRF), endpoints: endpoints[key.VRF],
+	for vrf, instances := range vrfs {
+		wanted, endpoints := map[string]settings{}, shamEndpoints(instances)
+		for name, c := range instances {
+			s := settings{
+				Config: c, id: wire.IDOf(cmp.Or(c.RouterID, routerID)), pe: vrf != nsm.Global && !c.VRFLite,
+				table: m.bus.Table(vrf), endpoints: endpoints,
+			}
+			if s.pe {
+				s.tag = c.routeTag(as)
+			}
+			wanted[name] = s
 		}
-		if s.pe {
-			s.tag = c.routeTag(as)
-		}
-		wanted[key] = s
-	}
-	for key, r := range m.runners {
-		if s, keep := wanted[key]; !keep || !r.update(s) {
-			r.stop()
-			delete(m.runners, key)
-		}
-	}
-	for key, s := range wanted {
-		if m.runners[key] != nil {
-			continue
-		}
-		m.runners[key] = &runner{module: m, key: key, settings: s}
-		if m.ctx != nil {
-			m.runners[key].start(m.ctx)
-		}
+		m.replace(vrf, wanted)
 	}
 }
 
-func shamEndpoints(instances map[InstanceKey]Config) map[string]map[netip.Prefix]bool {
-	byVRF := map[string]map[netip.Prefix]bool{}
-	for key, c := range instances {
+func (m *Module) replace(vrf string, wanted map[string]settings) {
+	for _, r := range m.byVRF[vrf] {
+		if s, keep := wanted[r.key.Name]; !keep || !r.update(s) {
+			delete(m.runners, r.key)
+			r.stop()
+		}
+	}
+	delete(m.byVRF, vrf)
+	for _, name := range slices.Sorted(maps.Keys(wanted)) {
+		key := InstanceKey{vrf, name}
+		if m.runners[key] == nil {
+			m.runners[key] = &runner{module: m, key: key, settings: wanted[name]}
+			m.runners[key].beginTasks()
+			if m.ctx != nil {
+				m.runners[key].start(m.ctx)
+			}
+		}
+		m.byVRF[vrf] = append(m.byVRF[vrf], m.runners[key])
+	}
+}
+
+// Settle returns when the instances that were removed have gone.
+func (m *Module) Settle(ctx context.Context) error {
+	m.mu.Lock()
+	leaving := slices.Collect(maps.Keys(m.leaving))
+	m.mu.Unlock()
+	for _, r := range leaving {
+		select {
+		case <-r.ended:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return nil
+}
+
+func (m *Module) runnersOf(vrf string) []*runner {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.byVRF[vrf]
+}
+
+func shamEndpoints(instances map[string]Config) map[netip.Prefix]bool {
+	endpoints := map[netip.Prefix]bool{}
+	for _, c := range instances {
 		if !c.ShamEndpoint.IsValid() {
 			continue
 		}
-		if byVRF[key.VRF] == nil {
-			byVRF[key.VRF] = map[netip.Prefix]bool{}
-		}
-		byVRF[key.VRF][hostRoute(c.ShamEndpoint)] = true
+		endpoints[hostRoute(c.ShamEndpoint)] = true
 		for _, area := range c.Areas {
 			for remote := range area.ShamLinks {
-				byVRF[key.VRF][hostRoute(remote)] = true
+				endpoints[hostRoute(remote)] = true
 			}
 		}
 	}
-	return byVRF
+	return endpoints
 }
 
 func hostRoute(addr netip.Addr) netip.Prefix { return netip.PrefixFrom(addr, addr.BitLen()) }
@@ -126,8 +170,9 @@ func hostRoute(addr netip.Addr) netip.Prefix { return netip.PrefixFrom(addr, add
 type runner struct {
 	module *Module
 	key    InstanceKey
-	cancel context.CancelFunc // guarded by the module's lock
-	ended  sync.WaitGroup
+	// These are set at the start, under the module's lock.
+	cancel context.CancelFunc
+	ended  chan struct{}
 
 	mu       sync.Mutex
 	settings settings
@@ -142,27 +187,63 @@ func (r *runner) start(ctx context.Context) {
 		log = log.With("vrf", r.key.VRF)
 	}
 	rib := r.settings.table.RIB.Client(nsm.Source{Protocol: nsm.OSPF, Instance: r.key.Name})
-	r.ended.Go(func() {
+	r.ended = make(chan struct{})
+	// An instance that is leaving the VRF may have the same routes and interfaces.
+	var earlier []*runner
+	for other := range r.module.leaving {
+		if other.key.VRF == r.key.VRF {
+			earlier = append(earlier, other)
+		}
+	}
+	go func() {
+		defer r.end()
+		defer r.finishTasks()
+		for _, other := range earlier {
+			<-other.ended
+		}
 		defer rib.Clear()
 		loop.Supervise(ctx, log, func(ctx context.Context) error {
 			// The routes of an instance that failed forward until the next has its own.
 			defer rib.MarkStale()
+			defer r.finishTasks()
 			r.mu.Lock()
 			in := newInstance(r.module, r.key, r.settings, rib, log)
+			in.beginRecovery(r.current)
 			r.current = in
 			r.starts++
 			r.mu.Unlock()
 			in.run(ctx)
 			return nil
 		})
-	})
+	}()
 }
 
+// instance returns the one that runs, or ran last, or nil.
+func (r *runner) instance() *instance {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.current
+}
+
+// stop needs the module's lock, and does not wait.
 func (r *runner) stop() {
-	if r.cancel != nil {
-		r.cancel()
+	if r.cancel == nil {
+		r.finishTasks()
+		return
 	}
-	r.ended.Wait()
+	r.cancel()
+	select {
+	case <-r.ended:
+	default:
+		r.module.leaving[r] = true
+	}
+}
+
+func (r *runner) end() {
+	r.module.mu.Lock()
+	defer r.module.mu.Unlock()
+	delete(r.module.leaving, r)
+	close(r.ended)
 }
 
 // update hands the instance new settings, unless they make it another router.

@@ -55,7 +55,7 @@ func TestNewRouterIDFlushesTheOld(t *testing.T) {
 func TestLeavingIsNoticedAtOnce(t *testing.T) {
 	for name, leave := range map[string]func(*router){
 		"shutdown":         func(r *router) { r.stop() },
-		"instance removed": func(r *router) { r.module.Apply(r.id().Addr(), providerAS, nil) },
+		"instance removed": func(r *router) { r.module.Apply(r.id().Addr(), providerAS, map[string]map[string]Config{r.vrf: nil}) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			simulate(t, func(n *network) {
@@ -168,9 +168,10 @@ func TestPanicRestartsOnlyItsInstance(t *testing.T) {
 		n.run(50 * time.Millisecond)
 		contains(n.t, "reason", a.instance().Reason, "restarting")
 		equal(n.t, "stale", a.selected(b.loopback()).Stale, true)
+		equal(n.t, "stale until it has recovered", a.selected(c.loopback()).Stale, true)
 		n.run(10 * time.Second)
 		equal(n.t, "stale once learnt again", a.selected(b.loopback()).Stale, false)
-		equal(n.t, "stale while not learnt again", a.selected(c.loopback()).Stale, true)
+		a.wantNoRoute(c.loopback())
 		n.run(2 * settle)
 		a.wantRoute(b.loopback(), "intra-area 10", via(ab, b))
 		a.wantNoRoute(c.loopback())

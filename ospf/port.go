@@ -1,6 +1,7 @@
 package ospf
 
 import (
+	"log/slog"
 	"net/netip"
 	"reflect"
 	"sync"
@@ -16,6 +17,7 @@ type port struct {
 	router   wire.ID
 	area     wire.AreaID
 	sequence *authSequence
+	log      *slog.Logger
 
 	mu         sync.Mutex
 	conn       rawip.Conn // nil while closed
@@ -24,6 +26,9 @@ type port struct {
 	hello      wire.Hello
 	helloTo    netip.Addr
 	helloTimer *time.Timer
+	listeners  []listener
+	preface    wire.LSA // a grace-LSA
+	prefaced   time.Time
 
 	sent, failed uint64
 	err          error // of the latest packet
@@ -48,7 +53,7 @@ func (p *port) close() {
 	if p.helloTimer != nil {
 		p.helloTimer.Stop()
 	}
-	p.conn, p.helloTimer, p.err = nil, nil, nil
+	p.conn, p.helloTimer, p.err, p.preface = nil, nil, nil, nil
 }
 
 // uses reports whether conn is the open socket, and not an earlier one.
@@ -74,9 +79,21 @@ func (p *port) announce(hello wire.Hello, now bool) {
 	}
 }
 
+// prefaceHellos has a grace-LSA sent before each hello, or with nil no longer.
+// Nothing else would repeat it to a router that is not adjacent.
+func (p *port) prefaceHellos(grace wire.LSA) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.preface, p.prefaced = grace, time.Now()
+}
+
 func (p *port) sendHello() {
 	if p.conn == nil {
 		return
+	}
+	if p.preface != nil {
+		age := wire.Age(1 + time.Since(p.prefaced)/time.Second)
+		p.write(wire.Update{LSAs: []wire.Aged{{LSA: p.preface, Age: age}}}, p.helloTo)
 	}
 	next := time.Duration(p.hello.HelloInterval) * time.Second
 	if p.write(p.hello, p.helloTo); p.err != nil {
@@ -112,6 +129,7 @@ func (p *port) write(body wire.Body, to netip.Addr) {
 	} else {
 		p.sent++
 	}
+	p.debugSent(body, to)
 }
 
 func (p *port) status() (sent, failed uint64, err error) {

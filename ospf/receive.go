@@ -13,11 +13,14 @@ import (
 
 // read feeds the loop from a socket until that is closed.
 func (i *iface) read(conn rawip.Conn) {
+	var overruns uint32
 	for {
 		d, err := conn.Read()
 		if errors.Is(err, os.ErrClosed) {
 			return
 		}
+		lost := d.Overruns - overruns
+		overruns = d.Overruns
 		i.backlog.Add(1)
 		running := i.in.loop.Send(func() {
 			i.backlog.Add(-1)
@@ -28,11 +31,23 @@ func (i *iface) read(conn rawip.Conn) {
 				i.reopenTimer.Reset(reopenInterval)
 			default:
 				i.receive(d)
+				i.overran(lost, d.Src)
 			}
 		})
 		if !running || err != nil {
 			return
 		}
+		i.pace.pause(len(d.Payload))
+	}
+}
+
+var errOverrun = errors.New("packets arrive faster than receive-rate, or than the router can read them")
+
+// overran counts packets that the kernel has dropped before one from src.
+func (i *iface) overran(lost uint32, src netip.Addr) {
+	if lost > 0 {
+		i.counters.Overruns += uint64(lost - 1)
+		i.drop(&i.counters.Overruns, src, errOverrun)
 	}
 }
 
@@ -47,6 +62,7 @@ func (i *iface) receive(d rawip.Datagram) {
 		i.drop(&i.counters.Malformed, d.Src, fmt.Errorf("malformed: %w", err))
 		return
 	}
+	i.debugReceived(d.Src, packet)
 	if err := i.admit(d, packet); err != nil {
 		i.drop(&i.counters.Rejected, d.Src, err)
 		return
@@ -128,6 +144,8 @@ func (i *iface) drop(counter *uint64, src netip.Addr, why error) {
 	i.lastDrop.reason, i.lastDrop.at = fmt.Sprintf("dropped from %s: %v", src, why), time.Now()
 	if time.Since(i.lastDrop.logged) >= dropLogInterval {
 		i.lastDrop.logged = time.Now()
-		i.in.log.Warn("dropped", "interface", i.name, "from", src, "reason", why.Error())
+		i.in.log.Warn("dropped", "interface", i.name, "address", src, "reason", why.Error())
+	} else if debugging(i.port.log) {
+		i.port.log.Debug("dropped", "address", src, "reason", why.Error())
 	}
 }

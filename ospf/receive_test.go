@@ -39,7 +39,7 @@ func TestBadLSADoesNotTakeItsUpdateAlong(t *testing.T) {
 			return wire.NewLSA(wire.LSAHeader{Key: wire.Key{Type: kind, ID: 9, Router: 9}}, wire.UnknownLSA{0, 0, 0, 1})
 		}
 		ab.forget()
-		ab.forge(a, b, corrupt, raw(wire.LSRouter), raw(10), prefixLSA(b, "192.0.2.0/24", 0, wire.ExternalLSA{}))
+		ab.forge(a, b, corrupt, raw(wire.LSRouter), raw(6), prefixLSA(b, "192.0.2.0/24", 0, wire.ExternalLSA{}))
 		n.run(time.Second)
 		equal(n.t, "malformed and rejected", [2]uint64{a.on(ab).Malformed, a.on(ab).Rejected}, [2]uint64{2, 1})
 		equal(n.t, "LSAs", a.instance().LSAs, 3+1)

@@ -28,6 +28,7 @@ func (k pathKind) String() string {
 // A route is the set of best paths to a network or router.
 type route struct {
 	hops      []nsm.NextHop // shared: never changed in place
+	guard     *guard        // of a route with one hop, if backups are computed
 	cost      uint32
 	type2Cost uint32
 	tag       uint32
@@ -52,7 +53,8 @@ func (r route) withinOrdinaryArea() bool { return r.kind == intraArea && r.area 
 
 // equal compares all that is offered to the RIB or advertised.
 func (r route) equal(o route) bool {
-	return r.compare(o) == 0 && r.area == o.area && r.shortcut == o.shortcut && r.transit == o.transit && slices.Equal(r.hops, o.hops)
+	return r.compare(o) == 0 && r.area == o.area && r.shortcut == o.shortcut && r.transit == o.transit &&
+		slices.Equal(r.hops, o.hops) && slices.Equal(r.guard.offered(), o.guard.offered())
 }
 
 // compare is negative if r is the better route.
@@ -83,6 +85,9 @@ func (r route) merge(o route) route {
 		return o
 	case order == 0 && r.area == o.area:
 		r.hops = tidyHops(slices.Concat(r.hops, o.hops))
+		if r.guard = r.guard.better(o.guard); len(r.hops) > 1 {
+			r.guard = nil
+		}
 		r.transit, r.tag = r.transit || o.transit, max(r.tag, o.tag)
 	}
 	return r
@@ -97,7 +102,7 @@ func (r route) shorten(through route) route {
 	if through.cost == r.cost {
 		through.hops = tidyHops(slices.Concat(r.hops, through.hops))
 	}
-	r.hops, r.cost, r.shortcut = through.hops, through.cost, through.area
+	r.hops, r.guard, r.cost, r.shortcut = through.hops, nil, through.cost, through.area
 	return r
 }
 

@@ -16,8 +16,18 @@ type InstanceRow struct {
 	LSAs      int      `json:"lsas" show:"LSAS" doc:"The number of LSAs in its databases."`
 	Routes    int      `json:"routes" show:"ROUTES" doc:"The number of routes that it has calculated."`
 	SPFRuns   uint64   `json:"spf-runs" doc:"The number of route calculations."`
+	SPFTime   float64  `json:"spf-seconds" doc:"The time that they have taken."`
 	Restarts  int      `json:"restarts" doc:"How often it was restarted after an internal error."`
-	Reason    string   `json:"reason,omitempty" show:"REASON" doc:"Why it is down."`
+
+	Recovering      bool   `json:"recovering" doc:"Whether it is still regaining what it knew before a restart."`
+	GracefulRestart string `json:"graceful-restart,omitempty" doc:"How its latest restart went: in progress, completed, or abandoned or not graceful with the cause."`
+	Helping         int    `json:"helping" doc:"The number of neighbours that are restarting with its help."`
+	Overloaded      bool   `json:"overloaded" doc:"Whether it turns traffic away, by overload or overload-on-boot."`
+	ReceivedLSAs    int    `json:"received-lsas" doc:"The LSAs of other routers, as the limit counts them."`
+	LSALimit        int    `json:"lsa-limit,omitempty" doc:"The most that it takes."`
+	Overflows       uint64 `json:"lsa-overflows" doc:"How often the limit was exceeded."`
+
+	Reason string `json:"reason,omitempty" show:"REASON" doc:"Why it is down, or what else needs attention."`
 }
 
 // Counters count the packets of an interface or sham link.
@@ -29,25 +39,32 @@ type Counters struct {
 	Malformed    uint64 `json:"malformed" doc:"Packets and LSAs dropped for their form or checksum."`
 	AuthFailures uint64 `json:"auth-failures" doc:"Packets dropped by authentication."`
 	Rejected     uint64 `json:"rejected" doc:"Well-formed packets and LSAs that do not belong here, such as a hello with other timers."`
+	Overruns     uint64 `json:"overruns" doc:"Packets dropped unread, because they came faster than receive-rate or the router could take."`
+	OverLimit    uint64 `json:"over-limit" doc:"LSAs dropped by the instance's limit."`
+	BFDFailures  uint64 `json:"bfd-failures" doc:"How often BFD has taken a neighbour down."`
+	Drops        uint64 `json:"adjacency-drops" doc:"How often a neighbour has left the state Full."`
 }
 
 // An InterfaceRow describes an interface.
 type InterfaceRow struct {
-	VRF       string `json:"vrf" show:"VRF" doc:"The VRF; empty in the global table."`
-	Instance  string `json:"instance" show:"INSTANCE" doc:"The instance's name."`
-	Interface string `json:"interface" show:"INTERFACE" doc:"The interface's name."`
-	Area      string `json:"area" show:"AREA" doc:"Its area."`
-	Address   string `json:"address,omitempty" show:"ADDRESS" doc:"The address that OSPF speaks from."`
-	Network   string `json:"network" doc:"broadcast or point-to-point."`
-	State     string `json:"state" show:"STATE" doc:"Down, Loopback, Passive, Waiting, Point-to-point, DR Other, Backup or DR."`
-	Cost      uint16 `json:"cost" show:"COST" doc:"The cost of sending here."`
-	MTU       int    `json:"mtu" doc:"The MTU that OSPF signals."`
-	DR        string `json:"dr,omitempty" doc:"The designated router's address."`
-	BDR       string `json:"bdr,omitempty" doc:"The backup designated router's address."`
-	Auth      string `json:"authentication" doc:"none, password or MD5."`
-	Neighbors int    `json:"neighbors" show:"NEIGHBORS" doc:"The number of neighbours in any state."`
+	VRF        string `json:"vrf" show:"VRF" doc:"The VRF; empty in the global table."`
+	Instance   string `json:"instance" show:"INSTANCE" doc:"The instance's name."`
+	Interface  string `json:"interface" show:"INTERFACE" doc:"The interface's name."`
+	Area       string `json:"area" show:"AREA" doc:"Its area."`
+	Address    string `json:"address,omitempty" show:"ADDRESS" doc:"The address that OSPF speaks from."`
+	Network    string `json:"network" doc:"broadcast or point-to-point."`
+	State      string `json:"state" show:"STATE" doc:"Down, Loopback, Passive, Waiting, Point-to-point, DR Other, Backup or DR."`
+	Cost       uint16 `json:"cost" show:"COST" doc:"The cost of sending here."`
+	Advertised uint16 `json:"advertised-cost" show:"ADVERTISED" doc:"The cost that the router announces: 65535 while it is overloaded or waits for LDP."`
+	LDPSync    string `json:"ldp-sync,omitempty" doc:"With ldp-sync: synchronized, waiting, withheld, hold-down-over or no-ldp."`
+	MTU        int    `json:"mtu" doc:"The MTU that OSPF signals."`
+	DR         string `json:"dr,omitempty" doc:"The designated router's address."`
+	BDR        string `json:"bdr,omitempty" doc:"The backup designated router's address."`
+	Auth       string `json:"authentication" doc:"none, password or MD5."`
+	Neighbors  int    `json:"neighbors" show:"NEIGHBORS" doc:"The number of neighbours in any state."`
+	Full       int    `json:"full-neighbors" doc:"How many of them are Full."`
 	Counters
-	Reason string `json:"reason,omitempty" show:"REASON" doc:"Why it is down, or why it has lately dropped or failed to send a packet."`
+	Reason string `json:"reason,omitempty" show:"REASON" doc:"Why it is down, has lately dropped or failed to send a packet, or announces another cost."`
 }
 
 // A NeighborRow describes a neighbour.
@@ -66,19 +83,25 @@ type NeighborRow struct {
 	DeadIn    int    `json:"dead-seconds" doc:"Seconds until silence takes it down."`
 	Unacked   int    `json:"unacknowledged" doc:"LSAs that it has yet to acknowledge."`
 	Requested int    `json:"requested" doc:"LSAs that it has yet to send."`
-	Reason    string `json:"reason,omitempty" show:"REASON" doc:"Why it is not Full, or carries no routes."`
+
+	BFD             string `json:"bfd,omitempty" doc:"With bfd: up, down or admin-down."`
+	GracefulRestart string `json:"graceful-restart,omitempty" doc:"How its latest restart went: helping, completed, or abandoned or refused with the cause."`
+	GraceLeft       int    `json:"grace-seconds,omitempty" doc:"Seconds until the help ends."`
+
+	Reason string `json:"reason,omitempty" show:"REASON" doc:"Why it is not Full, or carries no routes."`
 }
 
 // A ShamLinkRow describes a sham link.
 type ShamLinkRow struct {
-	VRF      string `json:"vrf" show:"VRF" doc:"The VRF."`
-	Instance string `json:"instance" show:"INSTANCE" doc:"The instance's name."`
-	Area     string `json:"area" show:"AREA" doc:"The link's area."`
-	Local    string `json:"local" show:"LOCAL" doc:"The local endpoint."`
-	Remote   string `json:"remote" show:"REMOTE" doc:"The far endpoint."`
-	Cost     uint16 `json:"cost" show:"COST" doc:"The link's cost."`
-	State    string `json:"state" show:"STATE" doc:"up while the far PE is Full, or else down."`
-	Neighbor string `json:"neighbor,omitempty" show:"NEIGHBOR" doc:"The far PE's router ID."`
+	VRF        string `json:"vrf" show:"VRF" doc:"The VRF."`
+	Instance   string `json:"instance" show:"INSTANCE" doc:"The instance's name."`
+	Area       string `json:"area" show:"AREA" doc:"The link's area."`
+	Local      string `json:"local" show:"LOCAL" doc:"The local endpoint."`
+	Remote     string `json:"remote" show:"REMOTE" doc:"The far endpoint."`
+	Cost       uint16 `json:"cost" show:"COST" doc:"The link's cost."`
+	Advertised uint16 `json:"advertised-cost" doc:"The cost that the router announces: 65535 while it is overloaded."`
+	State      string `json:"state" show:"STATE" doc:"up while the far PE is Full, or else down."`
+	Neighbor   string `json:"neighbor,omitempty" show:"NEIGHBOR" doc:"The far PE's router ID."`
 	Counters
 	Reason string `json:"reason,omitempty" show:"REASON" doc:"Why it is down."`
 }
@@ -88,7 +111,8 @@ type LSARow struct {
 	VRF      string `json:"vrf" show:"VRF" doc:"The VRF; empty in the global table."`
 	Instance string `json:"instance" show:"INSTANCE" doc:"The instance's name."`
 	Area     string `json:"area,omitempty" show:"AREA" doc:"The area; empty for an external."`
-	Type     string `json:"type" show:"TYPE" doc:"router, network, summary, asbr-summary or external."`
+	Type     string `json:"type" show:"TYPE" doc:"router, network, summary, asbr-summary, external, opaque-link, opaque-area or opaque-as."`
+	Link     string `json:"interface,omitempty" doc:"The interface of an opaque-link LSA."`
 	ID       string `json:"id" show:"ID" doc:"The link-state ID."`
 	Router   string `json:"advertising-router" show:"ROUTER" doc:"The advertising router."`
 	Sequence string `json:"sequence" show:"SEQUENCE" doc:"The sequence number in hex."`
@@ -115,5 +139,8 @@ type RouteRow struct {
 	Cost      uint32   `json:"cost" show:"COST" doc:"The path's cost; for external-2, that of reaching the boundary."`
 	Type2Cost uint32   `json:"type-2-cost,omitempty" show:"TYPE 2 COST" doc:"The metric of an external-2 route."`
 	Tag       uint32   `json:"tag,omitempty" doc:"An external's route tag."`
-	NextHops  []string `json:"next-hops" show:"NEXT HOPS" doc:"The equal-cost next hops."`
+	NextHops  []string `json:"next-hops" show:"NEXT HOPS" doc:"The equal-cost next hops, or the only one and its backup."`
+
+	Protection  string `json:"protection,omitempty" show:"PROTECTION" doc:"What takes over if the next hop fails: ecmp; a backup that avoids the link, the node and the link, or the node-only; or a remote one."`
+	Unprotected string `json:"unprotected,omitempty" doc:"Why nothing does."`
 }

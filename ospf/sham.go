@@ -43,6 +43,7 @@ func (i *iface) findShamLink() (link, string) {
 		return link{}, fmt.Sprintf("VRF %s is down: %s", vrf, cmp.Or(device.Reason, "the kernel has not reported it yet"))
 	case !slices.Contains(device.Addresses, local):
 		return link{}, fmt.Sprintf("the VRF device does not have the endpoint %s yet", local)
+	case !routed && i.presumesRoute():
 	case !routed:
 		return link{}, fmt.Sprintf("there is no BGP route to %s", remote)
 	case route.Source.Protocol != nsm.BGP:

@@ -132,11 +132,14 @@ func (a *area) intraAreaRoutes(table routeTable) borders {
 	}
 	b := borders{abrs: map[wire.ID]route{}, asbrs: map[wire.ID]route{}}
 	t, root := a.topology(), vertex{linkstate.Router, a.in.id}
-	for v, path := range t.graph(root).ShortestPaths(root).All() {
+	tree := t.graph(root).ShortestPaths(root)
+	guardOf := a.guards(t, tree)
+	for v, path := range tree.All() {
 		r := route{area: a.id, hops: t.nextHops(path)}.plus(path.Cost)
 		if len(r.hops) == 0 {
 			continue
 		}
+		r.guard = guardOf(v, path, r.hops)
 		if v.kind == linkstate.Network {
 			if prefix, ok := t.networks[v.id].Mask.Prefix(v.id); ok {
 				r.transit = true

@@ -10,10 +10,11 @@ import (
 	"github.com/selvedge-pe/selvedge/internal/loop"
 )
 
-// Instances lists the instances by VRF and name.
-func (m *Module) Instances(ctx context.Context) ([]InstanceRow, error) {
+// Instances lists the instances by VRF and name. Like the other tables, it keeps
+// to some VRFs if it is given any.
+func (m *Module) Instances(ctx context.Context, only ...string) ([]InstanceRow, error) {
 	rows := []InstanceRow{}
-	for _, r := range m.sortedRunners() {
+	for _, r := range m.sortedRunners(only...) {
 		row, err := ask(ctx, r, (*instance).row)
 		if errors.Is(err, loop.ErrStopped) {
 			row = InstanceRow{State: "down", Areas: []string{}, Reason: "it is starting, or restarting after an internal error; see the log"}
@@ -29,42 +30,48 @@ func (m *Module) Instances(ctx context.Context) ([]InstanceRow, error) {
 }
 
 // Interfaces lists each instance's interfaces by area and name.
-func (m *Module) Interfaces(ctx context.Context) ([]InterfaceRow, error) {
-	return gather(ctx, m, (*instance).interfaceRows)
+func (m *Module) Interfaces(ctx context.Context, only ...string) ([]InterfaceRow, error) {
+	return gather(ctx, m, (*instance).interfaceRows, only...)
 }
 
 // Neighbors lists each instance's neighbours by area, interface and router ID.
-func (m *Module) Neighbors(ctx context.Context) ([]NeighborRow, error) {
-	return gather(ctx, m, (*instance).neighborRows)
+func (m *Module) Neighbors(ctx context.Context, only ...string) ([]NeighborRow, error) {
+	return gather(ctx, m, (*instance).neighborRows, only...)
 }
 
 // ShamLinks lists each instance's sham links by area and far endpoint.
-func (m *Module) ShamLinks(ctx context.Context) ([]ShamLinkRow, error) {
-	return gather(ctx, m, (*instance).shamLinkRows)
+func (m *Module) ShamLinks(ctx context.Context, only ...string) ([]ShamLinkRow, error) {
+	return gather(ctx, m, (*instance).shamLinkRows, only...)
 }
 
 // Database lists each instance's LSAs by area, type, ID and router, externals last.
-func (m *Module) Database(ctx context.Context) ([]LSARow, error) {
-	return gather(ctx, m, (*instance).lsaRows)
+func (m *Module) Database(ctx context.Context, only ...string) ([]LSARow, error) {
+	return gather(ctx, m, (*instance).lsaRows, only...)
 }
 
 // Routes lists each instance's routes by prefix.
-func (m *Module) Routes(ctx context.Context) ([]RouteRow, error) {
-	return gather(ctx, m, (*instance).routeRows)
+func (m *Module) Routes(ctx context.Context, only ...string) ([]RouteRow, error) {
+	return gather(ctx, m, (*instance).routeRows, only...)
 }
 
-func (m *Module) sortedRunners() []*runner {
+func (m *Module) sortedRunners(only ...string) (runners []*runner) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	if len(only) > 0 {
+		for _, vrf := range only {
+			runners = append(runners, m.byVRF[vrf]...)
+		}
+		return runners
+	}
 	return slices.SortedFunc(maps.Values(m.runners), func(a, b *runner) int {
 		return cmp.Or(cmp.Compare(a.key.VRF, b.key.VRF), cmp.Compare(a.key.Name, b.key.Name))
 	})
 }
 
 // gather joins the rows of the instances that are running.
-func gather[Row any](ctx context.Context, m *Module, view func(*instance) []Row) ([]Row, error) {
+func gather[Row any](ctx context.Context, m *Module, view func(*instance) []Row, only ...string) ([]Row, error) {
 	all := []Row{}
-	for _, r := range m.sortedRunners() {
+	for _, r := range m.sortedRunners(only...) {
 		rows, err := ask(ctx, r, view)
 		if err != nil && !errors.Is(err, loop.ErrStopped) {
 			return nil, err
@@ -75,9 +82,7 @@ func gather[Row any](ctx context.Context, m *Module, view func(*instance) []Row)
 }
 
 func ask[T any](ctx context.Context, r *runner, view func(*instance) T) (none T, err error) {
-	r.mu.Lock()
-	in := r.current
-	r.mu.Unlock()
+	in := r.instance()
 	if in == nil {
 		return none, loop.ErrStopped
 	}

@@ -19,7 +19,10 @@ func (c Config) Validate(p config.Problems, inVRF bool, as uint32) {
 		p.At("router-id").Addf("%s is not a router ID; write one such as 10.0.0.1", c.RouterID)
 	}
 	c.Backoff.validate(p.At("backoff"))
+	c.GracefulRestart.validate(p.At("graceful-restart"))
 	c.validateAreas(p.At("areas"))
+	c.validateLDPSync(p, inVRF)
+	c.validateReroute(p, inVRF)
 	if c.Redistribute.BGP != nil && !c.VRFLite {
 		p.At("redistribute", "bgp").Addf("this is for a vrf-lite instance, as a PE announces VPN routes by itself; remove it")
 	}
@@ -108,11 +111,39 @@ func (c Config) validateAreas(p config.Problems) {
 		for name, iface := range area.Interfaces {
 			at := at.At("interfaces", name)
 			iface.validate(at)
+			iface.validateBFD(at)
 			if other, repeated := seen[name]; repeated {
 				at.Addf("%s is already in area %s; keep it in one", name, other)
 			}
 			seen[name] = id
 		}
+	}
+}
+
+func (c Config) validateLDPSync(p config.Problems, inVRF bool) {
+	const noLDP = "LDP does not run in a VRF; remove the key"
+	if inVRF && c.LDPSync != nil {
+		p.At("ldp-sync").Addf(noLDP)
+	}
+	for id, area := range c.Areas {
+		for name, iface := range area.Interfaces {
+			switch at := p.At("areas", id.String(), "interfaces", name, "ldp-sync"); {
+			case iface.LDPSync == nil:
+			case inVRF:
+				at.Addf(noLDP)
+			case iface.Passive && *iface.LDPSync:
+				at.Addf("a passive interface has no neighbours to wait for; remove this key or passive")
+			}
+		}
+	}
+}
+
+func (c InterfaceConfig) validateBFD(p config.Problems) {
+	if c.BFD != nil && c.Passive {
+		p.At("bfd").Addf("a passive interface has no neighbours to watch; remove this key or passive")
+	}
+	if c.BFD == nil && c.RemainDown {
+		p.At("remain-down-on-failure").Addf("there is no session to wait for; add bfd or remove the key")
 	}
 }
 
@@ -146,6 +177,18 @@ func (c AuthConfig) validate(p config.Problems) {
 		p.At("send-key").Addf("there are %d MD5 keys; name the one to sign with", len(c.MD5Keys))
 	case c.SendKey != nil && c.MD5Keys[*c.SendKey] == "":
 		p.At("send-key").Addf("there is no MD5 key %d; name one of md5-keys", *c.SendKey)
+	}
+}
+
+func (c RestartConfig) validate(p config.Problems) {
+	p.At("period").WholeSeconds(c.Period)
+	if c.PlannedOnly && !c.Enabled {
+		p.At("planned-only").Addf("graceful restart is off; remove this key or enabled")
+	}
+	for n, id := range c.Helper.Deny {
+		if wire.IDOf(id) == 0 {
+			p.At("helper", "deny").Index(n).Addf("%s is not a router ID; write one such as 10.0.0.1", id)
+		}
 	}
 }
 

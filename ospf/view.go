@@ -14,6 +14,12 @@ import (
 func (in *instance) row() InstanceRow {
 	row := InstanceRow{
 		State: "up", PE: in.pe, ABR: in.abr, ASBR: in.asbr(), RouteTag: in.tag, Routes: len(in.routes), SPFRuns: in.spfRuns,
+		SPFTime: in.spfTime.Seconds(), GracefulRestart: in.restartOutcome, Helping: in.helped,
+		Overloaded: in.overloaded(), ReceivedLSAs: in.budget.foreign, LSALimit: in.lsaLimit(), Overflows: in.budget.overflows,
+		Reason: cmp.Or(in.limitReason(), in.overloadReason()),
+	}
+	if in.recovery != nil {
+		row.Recovering, row.Reason = true, "restarting; waiting for "+in.recovery.waitsFor
 	}
 	if in.pe {
 		row.DomainID = in.primaryDomain().String()
@@ -27,7 +33,9 @@ func (in *instance) row() InstanceRow {
 	for _, db := range in.databases() {
 		row.LSAs += len(db.lsas)
 	}
-	if !slices.ContainsFunc(in.areas, (*area).active) {
+	if in.whyShut() != "" {
+		row.State, row.Reason = "down", in.limitReason()
+	} else if !slices.ContainsFunc(in.areas, (*area).active) {
 		row.State, row.Reason = "down", "none of its interfaces is up"
 	}
 	return row
@@ -69,15 +77,28 @@ func (in *instance) interfaceRows() (rows []InterfaceRow) {
 			State: i.state.String(), Cost: i.cost(), MTU: int(i.mtu()), DR: optionalID(i.dr), BDR: optionalID(i.bdr),
 			Auth: i.config.Authentication.kind().String(), Neighbors: len(i.neighbors), Counters: i.allCounters(), Reason: i.trouble(),
 		}
+		row.Full = i.fullNeighbors()
 		if i.address.IsValid() {
 			row.Address = i.address.String()
 		}
 		if i.state == interfaceWaiting {
 			row.Reason = cmp.Or(row.Reason, "listening for a designated router before the election")
 		}
+		cost, why := i.advertisedCost()
+		row.Advertised, row.LDPSync, row.Reason = cost, i.syncState(), cmp.Or(row.Reason, why)
 		rows = append(rows, row)
 	}
 	return rows
+}
+
+func (i *iface) advertisedCost() (uint16, string) {
+	switch {
+	case !i.speaks():
+		return i.stubCost()
+	case i.sync.withheld:
+		return maxLinkMetric, i.sync.reason + "; until then only its network is announced"
+	}
+	return i.linkCost()
 }
 
 func (in *instance) shamLinkRows() (rows []ShamLinkRow) {
@@ -90,9 +111,10 @@ func (in *instance) shamLinkRows() (rows []ShamLinkRow) {
 			Remote: i.config.remote.String(), Cost: i.cost(), State: "down", Counters: i.allCounters(),
 			Reason: cmp.Or(i.trouble(), "no hello from the far PE; check that it has this sham link too"),
 		}
+		row.Advertised, _ = i.linkCost()
 		for _, n := range i.neighbors {
 			row.Neighbor, row.Reason = n.id.String(), n.reason()
-			if n.state == neighborFull {
+			if n.adjacent() {
 				row.State = "up"
 			}
 		}
@@ -109,10 +131,18 @@ func (in *instance) neighborRows() (rows []NeighborRow) {
 				Interface: i.name, Area: i.area.id.String(), State: n.state.String(), Role: n.role(), Priority: n.priority,
 				Since: int(time.Since(n.since).Seconds()), Changes: n.changes, DeadIn: int(n.inactivityTimer.Remaining().Seconds()),
 				Unacked: len(n.unacked), Requested: len(n.requests), Reason: n.reason(),
+				BFD: n.sessionState(), GracefulRestart: n.restartState(), GraceLeft: int(n.helpTimer.Remaining().Seconds()),
 			})
 		}
 	}
 	return rows
+}
+
+func (n *neighbor) restartState() string {
+	if n.helping() {
+		return "helping"
+	}
+	return n.helpOutcome
 }
 
 func (n *neighbor) role() string {
@@ -130,6 +160,8 @@ func (n *neighbor) role() string {
 // reason says why the neighbour is not Full, or is so in vain.
 func (n *neighbor) reason() string {
 	switch i := n.iface; {
+	case n.helping():
+		return "it is restarting, and routes still lead through it"
 	case !i.broadcast() && n.dr != 0:
 		return "network type mismatch: local point-to-point, but it elects a designated router"
 	case n.state == neighborFull:
@@ -138,6 +170,8 @@ func (n *neighbor) reason() string {
 		return "its hellos do not list this router"
 	case n.state == neighborTwoWay && i.state == interfaceWaiting:
 		return "waiting for the election"
+	case n.state == neighborTwoWay && n.awaitsSession():
+		return "waiting for BFD: " + n.session.state.Reason
 	case n.state == neighborTwoWay && i.dr == 0:
 		return "there is no designated router; give one router a priority above 0"
 	case n.state == neighborTwoWay:
@@ -161,7 +195,8 @@ func (in *instance) routeRows() []RouteRow {
 		if r.internal() {
 			row.Area = r.area.String()
 		}
-		for _, hop := range r.hops {
+		row.Protection, row.Unprotected = in.protection(prefix, r)
+		for _, hop := range in.forwarding(prefix, r) {
 			row.NextHops = append(row.NextHops, hop.String())
 		}
 		rows = append(rows, row)
@@ -180,6 +215,9 @@ func (in *instance) lsaRows() (rows []LSARow) {
 			}
 			if db.area != nil {
 				row.Area = db.area.id.String()
+			}
+			if db.link != nil {
+				row.Link = db.link.name
 			}
 			if l.flushed {
 				row.Reason = "it is being flushed"

@@ -1,9 +1,18 @@
 // Package pe is the appliance: the one package that knows all the modules.
 //
 //	internal/model      the whole configuration, and the rules that span modules
+//	internal/commit     revisions, confirmed commits, and the merge of the file
+//	internal/store      state.db
 //	internal/router     starts, configures and stops the modules; joins their state
-//	internal/api        REST, and the list of state tables
-//	internal/cli        the commands; show is a client of the API
+//	internal/diagnose   explain and doctor
+//	internal/events, logs, metrics
+//	                    what monitoring sees; feed keeps a stream's recent past
+//	internal/access     tokens, users, roles, HTTPS and the audit log
+//	internal/api        REST, and the list of state tables; schema describes its bodies
+//	internal/webui      the pages, which call the API through client
+//	internal/daemon     puts the above together, for "selvedge run"
+//	internal/cli        the commands, which call the API through client
+//	internal/order      one VPN on many routers
 //	internal/reference  writes the reference pages from the types of the above
 package pe
 
@@ -12,6 +21,7 @@ import (
 	"os"
 
 	"github.com/selvedge-pe/selvedge/bgpvpn"
+	"github.com/selvedge-pe/selvedge/internal/bfd"
 	"github.com/selvedge-pe/selvedge/pe/internal/cli"
 )
 
@@ -19,13 +29,11 @@ import (
 
 // Main runs the command in the process's arguments and returns its exit status.
 func Main() int {
-	var err error
-	if len(os.Args) == 2 && os.Args[1] == "bgp-speaker" {
-		err = bgpvpn.ServeSpeaker()
-	} else {
-		err = cli.New().Execute()
+	children := map[string]func() error{"bgp-speaker": bgpvpn.ServeSpeaker, bfd.KeeperCommand: bfd.ServeKeeper}
+	if len(os.Args) != 2 || children[os.Args[1]] == nil {
+		return cli.Execute(os.Stderr)
 	}
-	if err != nil {
+	if err := children[os.Args[1]](); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		return 1
 	}

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 
 	"github.com/selvedge-pe/selvedge/internal/config"
+	"github.com/selvedge-pe/selvedge/internal/nsm"
 )
 
 // Config is the L2VPN services.
@@ -32,12 +33,13 @@ type CircuitConfig struct {
 
 // WireConfig is what all the wires of a service have in common.
 type WireConfig struct {
-	Type         string `json:"type" default:"raw" enum:"raw,tagged" doc:"The pseudowire type, 5 or 4, on which both ends must agree. With tagged, frames cross with one more tag."`
-	MTU          uint16 `json:"mtu" default:"1500" minimum:"576" maximum:"9216" doc:"The largest payload, without the Ethernet header and tags. Both ends must agree."`
-	SignalledMTU uint16 `json:"signalled-mtu,omitzero" minimum:"1" doc:"The MTU to signal and compare in place of mtu, for a peer that counts headers in."`
-	MTUIgnore    bool   `json:"mtu-ignore,omitzero" doc:"Accept a peer that signals another MTU."`
-	ControlWord  bool   `json:"control-word" default:"true" doc:"Use the control word if the peer does. It keeps the core from taking frames for IP."`
-	FlowLabel    bool   `json:"flow-label,omitzero" doc:"Use flow labels if the peer does, so that the core can spread the flows over equal paths."`
+	Type         string         `json:"type" default:"raw" enum:"raw,tagged" doc:"The pseudowire type, 5 or 4, on which both ends must agree. With tagged, frames cross with one more tag."`
+	MTU          uint16         `json:"mtu" default:"1500" minimum:"576" maximum:"9216" doc:"The largest payload, without the Ethernet header and tags. Both ends must agree."`
+	SignalledMTU uint16         `json:"signalled-mtu,omitzero" minimum:"1" doc:"The MTU to signal and compare in place of mtu, for a peer that counts headers in."`
+	MTUIgnore    bool           `json:"mtu-ignore,omitzero" doc:"Accept a peer that signals another MTU."`
+	ControlWord  bool           `json:"control-word" default:"true" doc:"Use the control word if the peer does. It keeps the core from taking frames for IP."`
+	FlowLabel    bool           `json:"flow-label,omitzero" doc:"Use flow labels if the peer does, so that the core can spread the flows over equal paths."`
+	BFD          *nsm.BFDConfig `json:"bfd,omitempty" doc:"Watch each peer with a multi-hop BFD session, whose failure takes its wire down. The peer must ask for one too."`
 }
 
 // RedundancyConfig is one wire, or two of which one forwards.
@@ -88,10 +90,15 @@ func (c CircuitConfig) String() string {
 
 func (c PeerConfig) static() bool { return c.InLabel != 0 }
 
+// Ports lists the circuit's port, if there is one, with the MTU that it needs at least.
+func (l LineConfig) Ports() map[string]int { return portsOf(l.plans("")) }
+
 // Ports lists the circuits' ports, each with the MTU that it needs at least.
-func (c Config) Ports() map[string]int {
+func (v VPLSConfig) Ports() map[string]int { return portsOf(v.plans("")) }
+
+func portsOf(plans []plan) map[string]int {
 	ports := map[string]int{}
-	for _, p := range c.plans() {
+	for _, p := range plans {
 		if name, mtu := p.circuit.Interface, int(p.wire.MTU); name != "" {
 			if p.circuit.InnerVLAN != 0 {
 				mtu += tagSize // Linux leaves room for one tag only.

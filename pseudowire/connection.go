@@ -26,6 +26,8 @@ type connection struct {
 	circuitFault, planeFault string
 	// joined is the ends that the data plane passes frames between.
 	joined [2]dataplane.ID
+	// followed is what the bridge and the log know of that. Only in a hold does it differ.
+	followed [2]dataplane.ID
 
 	// chosen is the wire, of a primary and a secondary, that is signalled active.
 	chosen            *wire
@@ -38,19 +40,22 @@ type connection struct {
 }
 
 func (e *engine) addConnection(p plan) *connection {
-	c := &connection{plan: p, e: e, id: e.newID(), bridge: e.bridges[p.service], created: time.Now()}
+	name := p.name()
+	id, was := e.plane.Claim("connection " + name)
+	c := &connection{plan: p, e: e, id: id, bridge: e.bridges[p.service], created: time.Now()}
 	c.timer = e.loop.NewTimer(c.evaluate)
 	if p.circuit.Interface != "" {
-		c.circuitID = e.newID()
+		c.circuitID, e.port(p.circuit.Interface).circuits[c] = e.claim("circuit "+name), true
 	}
 	if c.bridge != nil {
-		c.portID, c.bridge.members[c] = e.newID(), true
+		c.portID, c.bridge.members[c] = e.claim("port "+name), true
 	}
 	for _, peer := range p.peers {
 		if peer.Address.IsValid() {
 			c.wires = append(c.wires, c.addWire(peer))
 		}
 	}
+	c.recall(was)
 	e.connections[p.shape] = c
 	return c
 }
@@ -59,6 +64,7 @@ func (c *connection) remove() {
 	e := c.e
 	c.timer.Stop()
 	e.failed(e.plane.Connect(c.id, 0, 0))
+	e.plane.Release(c.id)
 	ends := []dataplane.ID{c.circuitID, c.portID}
 	for _, w := range c.wires {
 		ends = append(ends, w.id)
@@ -68,10 +74,14 @@ func (c *connection) remove() {
 	for _, id := range ends {
 		if id != 0 {
 			e.failed(e.plane.RemoveEnd(id))
+			e.plane.Release(id)
 		}
 	}
 	if c.bridge != nil {
 		delete(c.bridge.members, c)
+	}
+	if c.circuitID != 0 {
+		delete(e.port(c.circuit.Interface).circuits, c)
 	}
 	delete(e.connections, c.shape)
 }
@@ -86,11 +96,18 @@ func (c *connection) evaluate() {
 		w.install()
 	}
 	c.choose()
+	if c.e.hold != nil {
+		c.keepSeniority()
+	}
 	c.join(c.fitEnds())
+	if c.e.hold == nil {
+		c.followJoin()
+	}
 	for _, w := range c.wires {
 		w.obeyFlushes()
 		w.speak()
 	}
+	c.remember()
 }
 
 // circuitFailed tells the peers first, as only they can move the traffic. Nothing
@@ -156,14 +173,21 @@ func (c *connection) join(ends [2]dataplane.ID) {
 		c.planeFault = fault
 		return
 	}
-	before := c.joined
 	c.joined = ends
+}
+
+func (c *connection) followJoin() {
+	before, ends := c.followed, c.joined
+	if before == ends {
+		return
+	}
+	c.followed = ends
 	if c.bridge != nil {
 		c.bridge.rejoined(c, before)
 	}
 	for _, w := range c.wires {
 		c.settled = c.settled || w.Role == primaryRole && w.id == ends[1]
-		if wasJoined := before[0] == w.id || before[1] == w.id; wasJoined != w.joined() {
+		if w.isIn(before) != w.joined() {
 			c.e.journal.note(w)
 		}
 	}

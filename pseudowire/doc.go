@@ -17,6 +17,10 @@
 // LDP does the signalling, and is met on the bus. The data plane is eBPF; it is
 // loaded with the first service and removed with the last.
 //
+// After a restart the previous run's data plane still forwards. The connections
+// are evaluated as ever, into a new plane that is aside, and hold to what their
+// memos say (memo.go) until the wires are signalled again (restart.go).
+//
 // Deviations:
 //   - A switching PE agrees on the control word and flow labels with each
 //     segment apart, and translates between them.

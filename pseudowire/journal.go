@@ -22,21 +22,33 @@ type journal struct {
 
 type entry struct {
 	at      time.Time
-	service string
+	service ServiceKey
+	role    string // empty unless it is one of a redundant pair
 	wire    nsm.WireKey
 	reason  string // empty if it forwards
 }
 
 func (j *journal) note(w *wire) {
 	_, reason := w.state()
-	j.entries = append(j.entries, entry{time.Now(), w.connection.service.name, w.key(), reason})
+	var role string
+	if w.connection.secondary() != nil {
+		role = w.Role
+	}
+	j.entries = append(j.entries, entry{time.Now(), w.connection.service, role, w.key(), reason})
 	j.timer.Within(journalDelay)
 }
 
 func (j *journal) write() {
 	for _, e := range j.entries {
 		record := slog.NewRecord(e.at, slog.LevelInfo, "wire active", 0)
-		record.Add("service", e.service, "wire", e.wire.String())
+		kind := "pseudowires"
+		if e.service.VPLS {
+			kind = "vpls"
+		}
+		record.Add("service", e.service.Name, "wire", e.wire.String(), "kind", kind, "neighbor", e.wire.Peer)
+		if e.role != "" {
+			record.Add("role", e.role)
+		}
 		if e.reason != "" {
 			record.Level, record.Message = slog.LevelWarn, "wire inactive"
 			record.Add("reason", e.reason)

@@ -2,24 +2,33 @@ package pseudowire
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"strconv"
 
 	"github.com/selvedge-pe/selvedge/internal/nsm"
 )
 
-// A serviceKey names a pseudowire or a VPLS.
-type serviceKey struct {
-	vpls bool
-	name string
+// A ServiceKey names a pseudowire or a VPLS.
+type ServiceKey struct {
+	VPLS bool
+	Name string
 }
 
-func (k serviceKey) String() string {
-	if k.vpls {
-		return "VPLS " + k.name
+func (k ServiceKey) String() string {
+	if k.VPLS {
+		return "VPLS " + k.Name
 	}
-	return "pseudowire " + k.name
+	return "pseudowire " + k.Name
+}
+
+func (k ServiceKey) compare(other ServiceKey) int {
+	switch {
+	case k.VPLS == other.VPLS:
+		return cmp.Compare(k.Name, other.Name)
+	case k.VPLS:
+		return 1
+	}
+	return -1
 }
 
 // A kind says what a connection's wires are to their service.
@@ -36,7 +45,7 @@ const (
 
 // A shape is what cannot change in a connection without making it anew.
 type shape struct {
-	service serviceKey
+	service ServiceKey
 	kind    kind
 	circuit CircuitConfig
 	peers   [2]PeerConfig // zero where there is none
@@ -48,7 +57,7 @@ type plan struct {
 	wire       WireConfig
 	redundancy RedundancyConfig
 	standby    bool
-	// at is its place in the configuration, and peerAt that of each peer.
+	// at is its place in its service, and peerAt that of each peer.
 	at     []string
 	peerAt func(i int) []string
 }
@@ -70,30 +79,21 @@ func (p plan) withPeers(list string, id uint32, peers ...PeerConfig) plan {
 	return p
 }
 
-// plans breaks the services into connections, in a fixed order.
-func (c Config) plans() (plans []plan) {
-	for _, name := range slices.Sorted(maps.Keys(c.Pseudowires)) {
-		l := c.Pseudowires[name]
-		p := plan{
-			shape: shape{service: serviceKey{name: name}, kind: line, circuit: l.CircuitConfig},
-			wire:  l.WireConfig, redundancy: l.RedundancyConfig, standby: l.Standby, at: []string{"pseudowires", name},
-		}
-		if len(l.Segments) > 0 {
-			p.kind = switched
-			plans = append(plans, p.withPeers("segments", 0, l.Segments...))
-		} else {
-			plans = append(plans, p.withPeers("peers", 0, l.Peers...))
-		}
+func (l LineConfig) plans(name string) []plan {
+	p := plan{
+		shape: shape{service: ServiceKey{Name: name}, kind: line, circuit: l.CircuitConfig},
+		wire:  l.WireConfig, redundancy: l.RedundancyConfig, standby: l.Standby,
 	}
-	for _, name := range slices.Sorted(maps.Keys(c.VPLS)) {
-		plans = append(plans, c.VPLS[name].plans(name)...)
+	if len(l.Segments) > 0 {
+		p.kind = switched
+		return []plan{p.withPeers("segments", 0, l.Segments...)}
 	}
-	return plans
+	return []plan{p.withPeers("peers", 0, l.Peers...)}
 }
 
 func (v VPLSConfig) plans(name string) (plans []plan) {
 	member := func(k kind, at ...string) plan {
-		return plan{shape: shape{service: serviceKey{true, name}, kind: k}, wire: v.WireConfig, at: append([]string{"vpls", name}, at...)}
+		return plan{shape: shape{service: ServiceKey{true, name}, kind: k}, wire: v.WireConfig, at: at}
 	}
 	for i, circuit := range v.Circuits {
 		p := member(access, "circuits", strconv.Itoa(i))

@@ -30,7 +30,7 @@ const (
 
 func (w *wire) fitness() fitness {
 	switch {
-	case w.signal.Reason != "" || w.path.fault != "" || w.unfit != "" || w.signal.Status.Faults() != 0:
+	case w.signal.Reason != "" || w.pathFault() != "" || w.unfit != "" || w.signal.Status.Faults() != 0:
 		return faulty
 	case w.signal.Status&nsm.Standby != 0:
 		return peerStandsBy
@@ -73,6 +73,9 @@ func (c *connection) choose() {
 	if c.chosen == nil {
 		c.chosen = secondary.other()
 	}
+	if c.e.hold != nil {
+		return
+	}
 	if secondary.other().fitness() == faulty || c.settled && !c.redundancy.Revertive {
 		c.yields = 0
 	}
@@ -100,7 +103,7 @@ func (c *connection) nextMove() (due time.Time, moves bool) {
 		// The peer may be about to follow our own move. If both ends have moved at
 		// once, their waits must differ, or they would swap for ever.
 		wait := followTime
-		if c.e.routerID.Less(chosen.Address) {
+		if c.e.address.Load().Less(chosen.Address) {
 			wait *= 2
 		}
 		return c.chosenAt.Add(wait), true
@@ -125,6 +128,8 @@ func (w *wire) worthReturningTo() bool {
 // switchover is the operator's choice. It returns why it is refused, if it is.
 func (c *connection) switchover() (refusal string) {
 	switch other := c.chosen.other(); {
+	case c.e.hold != nil:
+		return restarting + "; try again when selvedge show restart lists nothing"
 	case c.redundancy.Revertive:
 		return fmt.Sprintf("%s is revertive, and would return at once; turn that off first", c.service)
 	case !other.available():

@@ -125,7 +125,7 @@ func TestBothEndsAgreeOnOneWire(t *testing.T) {
 		n.pes[1].plane.changes = nil
 		n.pass(time.Hour)
 		n.pes[1].changed()
-		if !n.pes[1].forwards(24000) && !n.pes[1].forwards(24001) {
+		if !n.pes[1].plane.forwards(24000) && !n.pes[1].plane.forwards(24001) {
 			n.Error("no wire forwards")
 		}
 	})
@@ -137,7 +137,7 @@ func TestRevertiveEndsWithOppositePrimariesComeToRest(t *testing.T) {
 		n.pes[1].plane.changes = nil
 		n.pass(time.Minute)
 		n.pes[1].changed()
-		if !n.pes[1].forwards(24000) && !n.pes[1].forwards(24001) {
+		if !n.pes[1].plane.forwards(24000) && !n.pes[1].plane.forwards(24001) {
 			n.Error("no wire forwards")
 		}
 	})

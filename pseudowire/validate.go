@@ -6,53 +6,35 @@ import (
 	"slices"
 
 	"github.com/selvedge-pe/selvedge/internal/config"
-	"github.com/selvedge-pe/selvedge/internal/nsm"
 )
 
-// Surroundings is what the rest of the configuration means to the services.
+// Surroundings is what the rest of the configuration means to a service.
 type Surroundings struct {
 	RouterID netip.Addr
 	HasLDP   bool
-	// NotPorts says what each name is that cannot have circuits, such as "a VRF".
-	NotPorts map[string]string
-	// Taken names the owner of each VLAN, and with VLAN 0 of a port's untagged frames.
-	Taken map[Tag]string
 }
 
-// A Tag is a VLAN on a port.
-type Tag struct {
-	Port string
-	VLAN uint16
+// Validate reports what the tags cannot express. What the service shares with
+// others is in its Claims.
+func (l LineConfig) Validate(p config.Problems, around Surroundings) {
+	l.validate(p)
+	validateWires(l.plans(""), p, around)
 }
 
-// Validate reports what the tags cannot express. P is the place of the two sections.
-func (c Config) Validate(p config.Problems, around Surroundings) {
-	for name, l := range c.Pseudowires {
-		p.At("pseudowires", name).Name(name)
-		l.validate(p.At("pseudowires", name))
-	}
-	for name, v := range c.VPLS {
-		p.At("vpls", name).Name(name)
-		v.validate(p.At("vpls", name))
-	}
-	r := register{around, map[string]map[[2]uint16]string{}, map[nsm.WireKey]serviceKey{}, map[uint32]serviceKey{}}
-	for tag, owner := range around.Taken {
-		r.hold(CircuitConfig{Interface: tag.Port, VLAN: tag.VLAN}, owner, true)
-	}
-	for _, plan := range c.plans() {
-		if plan.circuit.Interface != "" {
-			r.claimCircuit(plan.service, plan.circuit, p.At(plan.at...))
-		}
-		for i, peer := range plan.peers {
-			if peer.Address.IsValid() {
-				r.claimWire(plan.service, peer, p.At(plan.peerAt(i)...))
-			}
-		}
-	}
+// Validate is as [LineConfig.Validate].
+func (v VPLSConfig) Validate(p config.Problems, around Surroundings) {
+	v.validate(p)
+	validateWires(v.plans(""), p, around)
 }
+
+// Claims lists the circuit, wires and static labels that the service takes.
+func (l LineConfig) Claims(name string) []config.Claim { return claimsOf(l.plans(name)) }
+
+// Claims is as [LineConfig.Claims].
+func (v VPLSConfig) Claims(name string) []config.Claim { return claimsOf(v.plans(name)) }
 
 func (l LineConfig) validate(p config.Problems) {
-	if !p.At("segments").Given() {
+	if l.Segments == nil {
 		l.WireConfig.validate(p, anySignalled(l.Peers))
 		l.CircuitConfig.validate(p)
 		l.RedundancyConfig.validate(p)
@@ -124,7 +106,7 @@ func (v VPLSConfig) validate(p config.Problems) {
 		for i, peer := range member.peers {
 			// With the service's own PW ID it is refused as a wire that is taken.
 			if member.kind != mesh && peer.ID != v.ID && slices.Contains(v.Mesh, peer.Address) {
-				p.At(member.peerAt(i)[2:]...).Addf("%s is in the mesh too, so frames would loop; keep it in one place", peer.Address)
+				p.At(member.peerAt(i)...).Addf("%s is in the mesh too, so frames would loop; keep it in one place", peer.Address)
 			}
 		}
 	}
@@ -134,6 +116,8 @@ func (c CircuitConfig) validate(p config.Problems) {
 	switch {
 	case c.Interface == "":
 		p.At("interface").Addf("a circuit needs a port; add interface")
+	case c.Interface == "lo" || c.Interface == "selvedge-trunk":
+		p.At("interface").Addf("%s is not a port; name one", c.Interface)
 	case c.VLAN == 0 && (c.InnerVLAN != 0 || c.Dot1AD):
 		p.At("vlan").Addf("inner-vlan and dot1ad need an outer tag; add vlan")
 	default:
@@ -155,79 +139,56 @@ func (r RedundancyConfig) validate(p config.Problems) {
 	}
 }
 
-// A register gives each circuit, wire and static label one owner.
-type register struct {
-	Surroundings
-	circuits map[string]map[[2]uint16]string // by port and tags
-	wires    map[nsm.WireKey]serviceKey
-	labels   map[uint32]serviceKey
-}
-
-// untagged stands for the frames of a port that is routed, but whose VLANs are free.
-var untagged = [2]uint16{0, 1}
-
-func (r register) hold(c CircuitConfig, owner string, routed bool) {
-	tags := [2]uint16{c.VLAN, c.InnerVLAN}
-	if routed && c.VLAN == 0 {
-		tags = untagged
-	}
-	if r.circuits[c.Interface] == nil {
-		r.circuits[c.Interface] = map[[2]uint16]string{}
-	}
-	r.circuits[c.Interface][tags] = owner
-}
-
-// rival finds the owner of frames that the circuit would take too.
-func (r register) rival(c CircuitConfig) (owner string) {
-	held := r.circuits[c.Interface]
-	for _, tags := range [][2]uint16{{}, {c.VLAN, 0}, {c.VLAN, c.InnerVLAN}} {
-		if held[tags] != "" {
-			return held[tags]
+func validateWires(plans []plan, p config.Problems, around Surroundings) {
+	for _, plan := range plans {
+		for i, peer := range plan.peers {
+			if peer.Address.IsValid() {
+				peer.validate(p.At(plan.peerAt(i)...), around)
+			}
 		}
 	}
-	if c.InnerVLAN != 0 {
-		return ""
-	}
-	for tags, other := range held {
-		if (c.VLAN == 0 || c.VLAN == tags[0]) && other > owner {
-			owner = other
-		}
-	}
-	return owner
 }
 
-func (r register) claimCircuit(service serviceKey, c CircuitConfig, p config.Problems) {
-	if what := r.NotPorts[c.Interface]; what != "" {
-		p.At("interface").Addf("%s is %s; name a port, and give any tag as vlan", c.Interface, what)
-	} else if owner := r.rival(c); owner != "" {
-		p.At("interface").Addf("%s is taken, in whole or in part, by %s; choose another port or VLAN", c, owner)
-	}
-	r.hold(c, service.String(), false)
-}
-
-func (r register) claimWire(service serviceKey, peer PeerConfig, p config.Problems) {
-	p.At("address").UnicastIPv4(peer.Address)
-	owner, taken := r.wires[peer.key()]
-	labelOwner, labelTaken := r.labels[peer.InLabel]
-	var problem string
+func (c PeerConfig) validate(p config.Problems, around Surroundings) {
+	p.At("address").UnicastIPv4(c.Address)
 	switch {
-	case !r.HasLDP:
-		problem = "a wire needs LDP for its label path; add ldp at the top level"
-	case peer.Address == r.RouterID:
-		problem = fmt.Sprintf("%s is this router; name the far PE", peer.Address)
-	case peer.ID == 0:
-		problem = "a wire needs a number; add pw-id"
-	case taken:
-		problem = fmt.Sprintf("PW ID %d to %s is already used by %s; choose another", peer.ID, peer.Address, owner)
-	case peer.static() != (peer.OutLabel != 0):
-		problem = "a static wire needs both in-label and out-label; add the other, or remove this one"
-	case peer.static() && peer.Group != 0:
-		problem = "a static wire signals no group; remove group"
-	case peer.static() && labelTaken:
-		problem = fmt.Sprintf("in-label %d is already used by %s; choose another", peer.InLabel, labelOwner)
+	case !around.HasLDP:
+		p.Addf("a wire needs LDP for its label path; add ldp at the top level")
+	case c.Address == around.RouterID:
+		p.Addf("%s is this router; name the far PE", c.Address)
+	case c.ID == 0:
+		p.Addf("a wire needs a number; add pw-id")
+	case c.static() != (c.OutLabel != 0):
+		p.Addf("a static wire needs both in-label and out-label; add the other, or remove this one")
+	case c.static() && c.Group != 0:
+		p.Addf("a static wire signals no group; remove group")
 	}
-	if problem != "" {
-		p.Addf("%s", problem)
+}
+
+func claimsOf(plans []plan) (claims []config.Claim) {
+	for _, plan := range plans {
+		service := plan.service.String()
+		if c := plan.circuit; c.Interface != "" {
+			tags, key := slices.DeleteFunc([]uint16{c.VLAN, c.InnerVLAN}, func(tag uint16) bool { return tag == 0 }), "interface"
+			if len(tags) > 0 {
+				key = "vlan"
+			}
+			claims = append(claims, config.Claim{
+				Thing: config.Link(c.Interface, tags...), At: slices.Concat(plan.at, []string{key}),
+				What: c.String(), Holder: fmt.Sprintf("the circuit %s of %s", c, service),
+			})
+		}
+		for i, peer := range plan.peers {
+			if !peer.Address.IsValid() {
+				continue
+			}
+			wire := fmt.Sprintf("PW ID %d to %s", peer.ID, peer.Address)
+			claims = append(claims, config.Claim{Thing: []string{"wire", wire}, At: plan.peerAt(i), What: wire, Holder: service})
+			if peer.static() {
+				label := fmt.Sprintf("in-label %d", peer.InLabel)
+				claims = append(claims, config.Claim{Thing: []string{"label", label}, At: plan.peerAt(i), What: label, Holder: service})
+			}
+		}
 	}
-	r.wires[peer.key()], r.labels[peer.InLabel] = service, service
+	return claims
 }

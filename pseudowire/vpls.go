@@ -14,20 +14,19 @@ type bridge struct {
 	fault   string
 }
 
-func (e *engine) configureBridges() {
-	for key, b := range e.bridges {
-		if _, kept := e.Config.VPLS[key.name]; !kept {
-			e.failed(e.plane.RemoveBridge(b.id))
-			delete(e.bridges, key)
+func (e *engine) configureBridge(key ServiceKey) {
+	b := e.bridges[key]
+	switch wanted, kept := e.wanted[key]; {
+	case kept && key.VPLS:
+		if b == nil {
+			b = &bridge{e: e, id: e.claim("bridge " + key.Name), members: map[*connection]bool{}}
+			e.bridges[key] = b
 		}
-	}
-	for name, v := range e.Config.VPLS {
-		key := serviceKey{vpls: true, name: name}
-		if e.bridges[key] == nil {
-			e.bridges[key] = &bridge{e: e, id: e.newID(), members: map[*connection]bool{}}
-		}
-		b := e.bridges[key]
-		b.fault = e.failed(e.plane.SetBridge(b.id, dataplane.Bridge{Ageing: v.MACAgeing.Std(), Limit: int(v.MACLimit)}))
+		b.fault = e.failed(e.plane.SetBridge(b.id, wanted.bridge))
+	case b != nil:
+		e.failed(e.plane.RemoveBridge(b.id))
+		e.plane.Release(b.id)
+		delete(e.bridges, key)
 	}
 }
 

@@ -17,6 +17,9 @@ type wire struct {
 	id         dataplane.ID
 	path       *path
 	label      mpls.Label
+	vigil      vigilKey
+	// was is the previous run's memo.
+	was dataplane.Memo
 
 	signal nsm.WireSignal
 	// unfit says why this end cannot use what the peer has signalled.
@@ -32,12 +35,9 @@ func (w *wire) owner() string { return "pw " + w.key().String() }
 
 func (c *connection) addWire(peer PeerConfig) *wire {
 	e := c.e
-	p := e.paths[peer.Address]
-	if p == nil {
-		p = &path{id: e.newID(), peer: peer.Address, wires: map[*wire]bool{}, fault: "looking for a label path"}
-		e.paths[peer.Address] = p
-	}
-	w := &wire{PeerConfig: peer, connection: c, id: e.newID(), path: p, label: mpls.Label(peer.InLabel)}
+	p := e.pathTo(peer.Address)
+	w := &wire{PeerConfig: peer, connection: c, path: p, label: mpls.Label(peer.InLabel)}
+	w.id, w.was = e.plane.Claim(peer.name())
 	// A wire that only moves between connections goes on counting.
 	offer, _ := e.bus.Wires.Offers.Get(w.key())
 	signal, _ := e.bus.Wires.Signals.Get(w.key())
@@ -53,10 +53,8 @@ func (w *wire) retire() {
 		e.bus.Wires.Offers.Delete(w.key())
 		e.bus.Labels.Release(w.owner())
 	}
-	if len(w.path.wires) == 0 {
-		e.failed(e.plane.SetPath(w.path.id, nil))
-		delete(e.paths, w.Address)
-	}
+	w.keepVigil(vigilKey{})
+	e.dropIfUnused(w.path)
 }
 
 // other is the second wire of the connection, which must have two.
@@ -141,9 +139,11 @@ func stamp(since *time.Time, holds bool) {
 	}
 }
 
+func (w *wire) pathFault() string { return cmp.Or(w.path.fault, w.silence()) }
+
 // fault says why the wire cannot forward, whoever stands by.
 func (w *wire) fault() string {
-	if fault := cmp.Or(w.signal.Reason, w.path.fault, w.unfit); fault != "" {
+	if fault := cmp.Or(w.signal.Reason, w.pathFault(), w.unfit); fault != "" {
 		return fault
 	}
 	if faults := w.signal.Status.Faults(); faults != 0 {
@@ -154,18 +154,21 @@ func (w *wire) fault() string {
 
 func (w *wire) status() nsm.WireStatus {
 	c := w.connection
+	if c.e.hold != nil {
+		return w.heldStatus()
+	}
 	status := c.status()
 	if w.unfit != "" {
 		status |= nsm.NotForwarding
 	}
-	if w.path.fault != "" {
+	if w.pathFault() != "" {
 		status |= nsm.CoreTransmitFault
 	}
 	if c.standsBy(w) {
 		status |= nsm.Standby
 	}
 	if c.kind == switched { // RFC 6073 §10
-		if status |= w.other().signal.Status; w.other().path.fault != "" {
+		if status |= w.other().signal.Status; w.other().pathFault() != "" {
 			status |= nsm.CoreReceiveFault
 		}
 		if w.other().unfit != "" {
@@ -173,6 +176,21 @@ func (w *wire) status() nsm.WireStatus {
 		}
 	}
 	return status
+}
+
+// vccv is the checks that can be sent to this end (RFC 5085 §5.3). A switching PE
+// answers none, and offers those that it can pass on (RFC 6073 §9.5).
+func (w *wire) vccv() nsm.VCCV {
+	c, local := w.connection, w.local()
+	switch {
+	case c.kind != switched && c.wire.ControlWord:
+		return nsm.VCCV{Channels: nsm.VCCVControlWord | nsm.VCCVTTLExpiry, Checks: nsm.VCCVLSPPing}
+	case c.kind != switched:
+		return nsm.VCCV{Channels: nsm.VCCVTTLExpiry, Checks: nsm.VCCVLSPPing}
+	case c.wire.ControlWord && local.ControlWord && local.VCCV.Channels&nsm.VCCVControlWord != 0:
+		return nsm.VCCV{Channels: nsm.VCCVControlWord, Checks: local.VCCV.Checks}
+	}
+	return nsm.VCCV{}
 }
 
 // speak hands LDP what the peer should know.
@@ -185,13 +203,16 @@ func (w *wire) speak() {
 	if local.Reason == "" && w.label != 0 {
 		offer.Withheld, offer.Label, offer.Group = false, w.label, w.Group
 		offer.Tagged, offer.MTU, offer.Status = local.Tagged, cmp.Or(local.MTU, c.wire.MTU), w.status()
-		if c.kind == switched {
+		if offer.VCCV = w.vccv(); c.kind == switched {
 			offer.From, offer.Trail = w.other().key(), local.Trail
 		}
 	}
 	if old, ok := c.e.bus.Wires.Offers.Get(w.key()); !ok || old != offer {
+		w.debugOffer(offer)
 		c.e.bus.Wires.Offers.Set(w.key(), offer)
 	}
 }
 
-func (w *wire) joined() bool { return w.connection.joined[0] == w.id || w.connection.joined[1] == w.id }
+func (w *wire) isIn(ends [2]dataplane.ID) bool { return ends[0] == w.id || ends[1] == w.id }
+
+func (w *wire) joined() bool { return w.isIn(w.connection.joined) }

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/selvedge-pe/selvedge/internal/nsm"
 	"github.com/selvedge-pe/selvedge/pseudowire/internal/dataplane"
@@ -42,7 +43,7 @@ func TestChangeDisturbsNoOtherServiceAndKeepsTheLabel(t *testing.T) {
 		far.changed()
 
 		near.apply("{}")
-		if !near.plane.closed || len(near.plane.ends)+near.plane.paths.Len()+near.bus.Wires.Offers.Len()+near.bus.Labels.Held.Len() > 0 {
+		if !near.plane.closed || len(near.plane.ends)+len(near.plane.ids)+near.plane.paths.Len()+near.bus.Wires.Offers.Len()+near.bus.Labels.Held.Len() > 0 {
 			n.Errorf("something is left: %+v", near.plane)
 		}
 	})
@@ -81,7 +82,7 @@ func TestPortTakesLabelsOnlyWhileItIsTheProviders(t *testing.T) {
 func TestStaticWireNeedsOnlyALabelPath(t *testing.T) {
 	simulate(t, map[int]string{1: wireTo("{address: 10.0.0.2, pw-id: 1, in-label: 100, out-label: 200}", ""), 2: "{}"}, func(n *network) {
 		p := n.pes[1]
-		if p.expect("10.0.0.2:1 up"); !p.forwards(100) || p.bus.Wires.Offers.Len() > 0 {
+		if p.expect("10.0.0.2:1 up"); !p.plane.forwards(100) || p.bus.Wires.Offers.Len() > 0 {
 			n.Errorf("got %+v", p.plane.ends)
 		}
 		p.reach(n.pes[2], false)
@@ -111,6 +112,18 @@ func TestSwitchingPEPassesParametersAndStatusOn(t *testing.T) {
 		n.pes[2].reach(n.pes[3], true)
 		n.pes[1].expect("10.0.0.2:1 up")
 	})
+}
+
+func TestSwitchingPEOffersOnlyTheVCCVThatItCanPassOn(t *testing.T) {
+	const segments = "pseudowires: {w: {segments: [" + toPE1 + ", {address: 10.0.0.3, pw-id: 1}]}}"
+	for keys, want := range map[string]nsm.VCCV{"": {Channels: nsm.VCCVControlWord, Checks: nsm.VCCVLSPPing}, "control-word: false": {}} {
+		simulate(t, map[int]string{1: wireTo(toPE2, ""), 2: segments, 3: wireTo(toPE2, keys)}, func(n *network) {
+			n.pes[1].expect("10.0.0.2:1 up")
+			if got, _ := n.pes[1].bus.Wires.Signals.Get(nsm.WireKey{Peer: n.pes[2].address, ID: 1}); got.VCCV != want {
+				n.Errorf("with %q at the far end: got %+v, want %+v", keys, got.VCCV, want)
+			}
+		})
+	}
 }
 
 func TestSegmentThatCannotBeInstalledIsAFaultAtBothEnds(t *testing.T) {
@@ -168,11 +181,26 @@ func TestDataPlaneThatCannotLoadIsTheReasonAndIsTriedAgain(t *testing.T) {
 	})
 }
 
+func TestFilterThatCannotBeRestoredIsAFaultUntilItIs(t *testing.T) {
+	simulate(t, map[int]string{1: wireTo(toPE2, ""), 2: wireTo(toPE1, "")}, func(n *network) {
+		p := n.pes[1]
+		p.plane.blocked[2] = errors.New("the link has an ingress qdisc")
+		p.plane.alarm.Set(struct{}{}, struct{}{})
+		n.pass(time.Second)
+		p.expect("10.0.0.2:1 down: the circuit ac0 is down: the data plane failed: the link has an ingress qdisc")
+		n.pes[2].expect("10.0.0.1:1 down: 10.0.0.1 signals circuit receive fault")
+		clear(p.plane.blocked)
+		n.pass(retryDelay)
+		p.expect("10.0.0.2:1 up")
+	})
+}
+
 func TestOfferHasWhatIsConfigured(t *testing.T) {
 	const keys = "type: tagged, mtu: 9000, control-word: false, flow-label: true"
 	simulate(t, map[int]string{1: wireTo("{address: 10.0.0.2, pw-id: 1, group: 7}", keys), 2: "{}"}, func(n *network) {
 		got, _ := n.pes[1].bus.Wires.Offers.Get(nsm.WireKey{Peer: n.pes[2].address, ID: 1})
-		if want := (nsm.WireOffer{Label: 24000, Tagged: true, MTU: 9000, Group: 7, FlowLabel: true}); got != want {
+		vccv := nsm.VCCV{Channels: nsm.VCCVTTLExpiry, Checks: nsm.VCCVLSPPing}
+		if want := (nsm.WireOffer{Label: 24000, Tagged: true, MTU: 9000, Group: 7, FlowLabel: true, VCCV: vccv}); got != want {
 			n.Errorf("got %+v, want %+v", got, want)
 		}
 	})
@@ -189,13 +217,15 @@ func TestWrongServicesAreRefused(t *testing.T) {
 		return one(a+", peers: ["+toPE1+"]") + "\nvpls: {v: {pw-id: 2, circuits: [{" + b + "}]}}"
 	}
 	for text, want := range map[string]string{
-		two("interface: p", "interface: p, vlan: 1"):                         "p vlan 1 is taken, in whole or in part, by pseudowire w",
-		two("interface: p, vlan: 1", "interface: p"):                         "by pseudowire w",
-		two("interface: p, vlan: 1", "interface: p, vlan: 1, inner-vlan: 2"): "by pseudowire w",
-		two("interface: p, vlan: 1, inner-vlan: 2", "interface: p, vlan: 1"): "by pseudowire w",
-		two("interface: p", "interface: routed"):                             "by VRF acme",
+		two("interface: p", "interface: p, vlan: 1"):                         "vlan: p vlan 1 clashes with the circuit p of pseudowire w",
+		two("interface: p, vlan: 1", "interface: p"):                         "of pseudowire w",
+		two("interface: p, vlan: 1", "interface: p, vlan: 1, inner-vlan: 2"): "of pseudowire w",
+		two("interface: p, vlan: 1, inner-vlan: 2", "interface: p, vlan: 1"): "of pseudowire w",
+		two("interface: p", "interface: routed"):                             "clashes with VRF acme",
 		two("interface: p", "interface: trunk, vlan: 7"):                     "by VRF globex",
-		two("interface: p", "interface: acme"):                               "acme is a VRF",
+		two("interface: p", "interface: acme"):                               "acme is already used by VRF acme",
+		two("interface: p", "interface: sl2-out"):                            "start with sl2- are reserved",
+		two("interface: p", "interface: lo"):                                 "lo is not a port",
 		two("interface: p", "interface: q, inner-vlan: 1"):                   "need an outer tag",
 
 		wireTo(toPE1, "") + "\nvpls: {v: {pw-id: 1, mesh: [10.0.0.1]}}": "vpls.v.mesh.0: PW ID 1 to 10.0.0.1 is already used by pseudowire w",

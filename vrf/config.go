@@ -2,6 +2,8 @@ package vrf
 
 import (
 	"net/netip"
+
+	"github.com/selvedge-pe/selvedge/internal/nsm"
 )
 
 // Config is what a VRF and the global table have in common.
@@ -20,8 +22,9 @@ type InterfaceConfig struct {
 
 // A StaticRoute is used while one of its next hops is on a link that is up.
 type StaticRoute struct {
-	NextHops  []netip.Addr `json:"next-hops,omitempty" doc:"Routers on connected networks. Flows are shared among them."`
-	Interface string       `json:"interface,omitzero" doc:"The interface to send from. Without next-hops, the destinations are on that link."`
-	Discard   bool         `json:"discard,omitzero" doc:"Drop the packets, as for an aggregate."`
-	Distance  uint8        `json:"distance" default:"1" minimum:"1" doc:"The administrative distance. The lowest wins; OSPF has 110 and BGP 200."`
+	NextHops  []netip.Addr   `json:"next-hops,omitempty" doc:"Routers on connected networks. Flows are shared among them."`
+	Interface string         `json:"interface,omitzero" doc:"The interface to send from. Without next-hops, the destinations are on that link."`
+	Discard   bool           `json:"discard,omitzero" doc:"Drop the packets, as for an aggregate."`
+	Distance  uint8          `json:"distance" default:"1" minimum:"1" doc:"The administrative distance. The lowest wins; OSPF has 110 and BGP 200."`
+	BFD       *nsm.BFDConfig `json:"bfd,omitempty" doc:"Use each next hop only while its BFD session is up, or the neighbor has switched that off."`
 }

@@ -5,9 +5,10 @@
 // It touches no kernel. It publishes how the links should be (device.go), the
 // reconciler publishes how they are, and the routes follow from that
 // (route.go). So a port may appear, flap or vanish at any time, and no code
-// here knows the difference.
+// here knows the difference. A static route can also follow BFD (bfd.go).
 //
-// A port that is named only as the parent of customers' VLANs would be left in
-// the global table, where an untagged frame reaches the provider's addresses.
-// Such ports are put in a VRF of their own, which has no routes.
+// A port that is named only as the parent of customers' VLANs, or for Ethernet
+// circuits, would be left in the global table, where an untagged frame reaches
+// the provider's addresses. Such ports are put in a VRF of their own, which has
+// no routes.
 package vrf

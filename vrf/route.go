@@ -19,6 +19,7 @@ type table struct {
 	connected, static offer
 	unusable          map[netip.Prefix]UnusableRoute
 	unwatch           func()
+	bfd               *checks
 }
 
 // An offer is the routes of one source.
@@ -54,13 +55,29 @@ func (t *table) refresh() {
 	static := map[netip.Prefix]nsm.Route{}
 	t.unusable = map[netip.Prefix]UnusableRoute{}
 	for prefix, route := range t.config.StaticRoutes {
-		if hops, reason := route.resolve(links); len(hops) > 0 {
+		if hops, reason := route.resolve(links, t.bfd); len(hops) > 0 {
 			static[prefix] = nsm.Route{Prefix: prefix, Distance: route.Distance, NextHops: hops}
 		} else {
 			t.unusable[prefix] = UnusableRoute{route, reason}
 		}
 	}
 	t.static.replace(static)
+	t.bfd.finishRound(t.knowsLinks())
+}
+
+// knowsLinks reports whether the reconciler has told of every interface.
+func (t *table) knowsLinks() bool {
+	for name := range t.config.Interfaces {
+		if _, known := t.Interfaces.Get(name); !known {
+			return false
+		}
+	}
+	return true
+}
+
+func (t *table) close() {
+	t.unwatch()
+	t.bfd.close()
 }
 
 func connectedRoutes(links []nsm.Interface) map[netip.Prefix]nsm.Route {
@@ -77,7 +94,7 @@ func connectedRoutes(links []nsm.Interface) map[netip.Prefix]nsm.Route {
 }
 
 // resolve returns the route's usable next hops, or why it has none.
-func (r StaticRoute) resolve(links []nsm.Interface) (hops []nsm.NextHop, reason string) {
+func (r StaticRoute) resolve(links []nsm.Interface, bfd *checks) (hops []nsm.NextHop, reason string) {
 	if r.Discard {
 		return []nsm.NextHop{{Kind: nsm.Discard}}, ""
 	}
@@ -88,7 +105,12 @@ func (r StaticRoute) resolve(links []nsm.Interface) (hops []nsm.NextHop, reason 
 	for _, gateway := range gateways {
 		switch link, found := r.linkTo(gateway, links); {
 		case link.Up:
-			hops = append(hops, nsm.NextHop{Gateway: gateway, Interface: link.Name})
+			hop := nsm.NextHop{Gateway: gateway, Interface: link.Name}
+			if fault := bfd.whyNot(hop, r.BFD); fault != "" {
+				reason = fault
+			} else {
+				hops = append(hops, hop)
+			}
 		case found:
 			reason = fmt.Sprintf("%s is down: %s", link.Name, link.Reason)
 		case r.Interface != "":

@@ -2,6 +2,7 @@ package vrf
 
 import (
 	"encoding/binary"
+	"fmt"
 	"maps"
 	"net/netip"
 	"slices"
@@ -10,94 +11,73 @@ import (
 	"github.com/selvedge-pe/selvedge/internal/nsm"
 )
 
-// Validate reports what is wrong in the tables, which are by VRF name with the
-// global one under "", and between them. At gives each table's place.
-func Validate(tables map[string]Config, at func(vrf string) config.Problems) {
-	v := validator{tables: tables, owners: map[string]string{}, tags: map[tag]string{}}
-	names := slices.Sorted(maps.Keys(tables))
-	for _, vrf := range names {
-		v.claimNames(vrf, at(vrf))
-	}
-	for _, vrf := range names {
-		c, p := tables[vrf], at(vrf)
-		holders := map[netip.Addr]string{}
-		for _, name := range slices.Sorted(maps.Keys(c.Interfaces)) {
-			v.subInterface(name, c.Interfaces[name], p.At("interfaces", name))
-			c.Interfaces[name].validateAddresses(name, holders, p.At("interfaces", name, "addresses"))
-		}
-		for prefix, route := range c.StaticRoutes {
-			route.validate(prefix, c, holders, p.At("static-routes", prefix.String()))
-		}
-	}
-}
-
-type validator struct {
-	tables map[string]Config
-	owners map[string]string // the VRF of each interface
-	tags   map[tag]string    // the sub-interface that has each
-}
-
-type tag struct {
-	parent string
-	vlan   uint16
-}
-
-// claimNames checks that each name is one device's: Linux has one name space
-// for ports, VLANs and VRFs.
-func (v validator) claimNames(vrf string, p config.Problems) {
+// Validate reports what is wrong within the table of a VRF, or the global one.
+// What it shares with others is in its Claims.
+func (c Config) Validate(p config.Problems, vrf string) {
 	if vrf != nsm.Global {
 		p.DeviceName(vrf)
 		if vrf == loopback || vrf == trunkVRF {
 			p.Addf("%q is a reserved name; choose another", vrf)
 		}
 	}
-	for name := range v.tables[vrf].Interfaces {
+	holders := map[netip.Addr]string{}
+	for _, name := range slices.Sorted(maps.Keys(c.Interfaces)) {
 		at := p.At("interfaces", name)
 		at.DeviceName(name)
-		switch owner, taken := v.owners[name]; {
-		case v.isVRF(name):
-			at.Addf("%s is the name of a VRF, which is a device too; rename one", name)
+		switch {
+		case name == trunkVRF:
+			at.Addf("%q is a reserved name; choose another", name)
 		case name == loopback && vrf != nsm.Global:
 			at.Addf("lo belongs to the global table; use another interface")
-		case taken && owner == nsm.Global:
-			at.Addf("%s is already a provider interface; keep it in one place", name)
-		case taken:
-			at.Addf("%s is already in VRF %s; keep it in one", name, owner)
-		default:
-			v.owners[name] = vrf
 		}
+		c.Interfaces[name].validateVLAN(name, at)
+		c.Interfaces[name].validateAddresses(name, holders, at.At("addresses"))
+	}
+	for prefix, route := range c.StaticRoutes {
+		route.validate(prefix, c, holders, p.At("static-routes", prefix.String()))
 	}
 }
 
-func (v validator) isVRF(name string) bool {
-	_, configured := v.tables[name]
-	return name == trunkVRF || configured && name != nsm.Global
+// Claims lists the devices and VLANs that a table takes. Linux has one name
+// space for ports, sub-interfaces and VRFs.
+func (c Config) Claims(vrf string) (claims []config.Claim) {
+	owner := "the provider"
+	if vrf != nsm.Global {
+		owner = "VRF " + vrf
+		claims = append(claims, config.Claim{Thing: config.Link(vrf), What: "the name " + vrf, Holder: owner})
+	}
+	for _, name := range slices.Sorted(maps.Keys(c.Interfaces)) {
+		i, at := c.Interfaces[name], []string{"interfaces", name}
+		if i.Parent == "" {
+			// Its VLANs stay free.
+			claims = append(claims, config.Claim{Thing: config.Link(name, 0), At: at, What: name, Holder: "the port " + name + " of " + owner, MTU: int(i.MTU)})
+			continue
+		}
+		holder := "the sub-interface " + name + " of " + owner
+		claims = append(claims,
+			config.Claim{Thing: config.Link(name), At: at, What: name, Holder: holder},
+			config.Claim{
+				Thing: config.Link(i.Parent, i.VLAN), At: []string{"interfaces", name, "vlan"},
+				What: fmt.Sprintf("VLAN %d on %s", i.VLAN, i.Parent), Holder: holder, MTU: int(i.MTU),
+			})
+	}
+	return claims
 }
 
-func (v validator) subInterface(name string, c InterfaceConfig, p config.Problems) {
+func (c InterfaceConfig) validateVLAN(name string, p config.Problems) {
 	switch {
 	case c.Parent == "" && c.VLAN == 0:
-		return
 	case c.Parent == "":
 		p.At("parent").Addf("VLAN %d needs a port; add parent", c.VLAN)
-		return
 	case c.VLAN == 0:
 		p.At("vlan").Addf("a sub-interface of %s needs a tag; add vlan", c.Parent)
-		return
-	}
-	p.At("parent").DeviceName(c.Parent)
-	switch parent := v.tables[v.owners[c.Parent]].Interfaces[c.Parent]; {
 	case name == loopback:
 		p.At("parent").Addf("lo cannot be a sub-interface; remove parent and vlan")
-	case v.isVRF(c.Parent) || c.Parent == loopback || parent.Parent != "":
+	case c.Parent == name || c.Parent == trunkVRF || c.Parent == loopback:
 		p.At("parent").Addf("%s is not a port; name one that carries tagged frames", c.Parent)
-	case parent.MTU != 0 && parent.MTU < c.MTU:
-		p.At("mtu").Addf("%d is more than the MTU of %s, %d; lower it or raise that", c.MTU, c.Parent, parent.MTU)
+	default:
+		p.At("parent").DeviceName(c.Parent)
 	}
-	if other, taken := v.tags[tag{c.Parent, c.VLAN}]; taken {
-		p.At("vlan").Addf("VLAN %d on %s is already used by %s; choose another", c.VLAN, c.Parent, other)
-	}
-	v.tags[tag{c.Parent, c.VLAN}] = name
 }
 
 func (c InterfaceConfig) validateAddresses(name string, holders map[netip.Addr]string, p config.Problems) {
@@ -134,6 +114,9 @@ func (r StaticRoute) validate(prefix netip.Prefix, table Config, holders map[net
 		p.At("discard").Addf("a route cannot both discard and forward; remove this or its next hops and interface")
 	case !forwards && !r.Discard:
 		p.Addf("this route leads nowhere; add next-hops, interface or discard: true")
+	}
+	if r.BFD != nil && len(r.NextHops) == 0 {
+		p.At("bfd").Addf("BFD needs a router to talk to; add next-hops, or remove this")
 	}
 	if _, ok := table.Interfaces[r.Interface]; r.Interface != "" && !ok {
 		p.At("interface").Addf("%s is not in this table; add it under interfaces, beside static-routes", r.Interface)

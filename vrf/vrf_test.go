@@ -3,6 +3,7 @@ package vrf
 import (
 	"fmt"
 	"maps"
+	"math/rand/v2"
 	"net/netip"
 	"slices"
 	"strings"
@@ -17,7 +18,12 @@ import (
 func parse(text string) (map[string]Config, error) {
 	tables, p := config.Decode[map[string]Config]("", []byte(text))
 	if p.Err() == nil {
-		Validate(tables, func(vrf string) config.Problems { return p.At(vrf) })
+		var claims config.Register
+		for _, vrf := range slices.Sorted(maps.Keys(tables)) {
+			if tables[vrf].Validate(p.At(vrf), vrf); p.Count() == 0 {
+				claims.Enter(tables[vrf].Claims(vrf), p.At(vrf))
+			}
+		}
 	}
 	return tables, p.Err()
 }
@@ -28,7 +34,16 @@ func apply(t *testing.T, m *Module, text string) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	m.Apply(tables, Extras{ShamEndpoints: map[string][]netip.Addr{"acme": {netip.MustParseAddr("172.31.0.1")}}})
+	change := Change{Tables: map[string]*Table{}}
+	for name := range m.layout.owned {
+		change.Tables[name] = nil
+	}
+	for name, c := range tables {
+		if change.Tables[name] = (&Table{Config: c}); name == "acme" {
+			change.Tables[name].ShamEndpoints = []netip.Addr{netip.MustParseAddr("172.31.0.1")}
+		}
+	}
+	m.Apply(change)
 }
 
 func expect(t *testing.T, got []string, want ...string) {
@@ -95,7 +110,7 @@ acme:
 			if err != nil {
 				t.Fatal(err)
 			}
-			for prefix, r := range unusable {
+			for prefix, r := range unusable[0] {
 				lines = append(lines, fmt.Sprint(prefix, " ", r.Reason))
 			}
 			return lines
@@ -131,12 +146,13 @@ acme:
 
 func TestWrongTablesAreRefused(t *testing.T) {
 	for text, want := range map[string]string{
-		`{a: {interfaces: {e: }}, b: {interfaces: {e: }}}`:  "b.interfaces.e: e is already in VRF a",
-		`{"": {interfaces: {e: }}, b: {interfaces: {e: }}}`: "e is already a provider interface",
-		`{a: {interfaces: {b: }}, b: }`:                     "b is the name of a VRF",
+		`{a: {interfaces: {e: }}, b: {interfaces: {e: }}}`:  "b.interfaces.e: e is already used by the port e of VRF a",
+		`{"": {interfaces: {e: }}, b: {interfaces: {e: }}}`: "e is already used by the port e of the provider",
+		`{a: {interfaces: {b: }}, b: }`:                     "the name b clashes with the port b of VRF a",
 		`{a: {interfaces: {lo: }}}`:                         "lo belongs to the global table",
 		`{lo: }`:                                            `"lo" is a reserved name`,
 		`{global: }`:                                        `"global" is a reserved name`,
+		`{sl2-in: }`:                                        "start with sl2- are reserved",
 		`{a-very-long-name: }`:                              "too long for a Linux device",
 		`{a: {interfaces: {../all: }}}`:                     "is not a valid name",
 
@@ -144,9 +160,11 @@ func TestWrongTablesAreRefused(t *testing.T) {
 		`{a: {interfaces: {e: {parent: p}}}}`:                                         "e.vlan: a sub-interface of p needs a tag",
 		`{a: {interfaces: {e: {parent: p, vlan: 4095}}}}`:                             "use 1 to 4094",
 		`{a: {interfaces: {e: {parent: e, vlan: 1}}}}`:                                "e is not a port",
-		`{a: {interfaces: {e: {parent: a, vlan: 1}}}}`:                                "a is not a port",
-		`{a: {interfaces: {p: {mtu: 1500}, e: {parent: p, vlan: 1, mtu: 1600}}}}`:     "1600 is more than the MTU of p",
-		`{a: {interfaces: {e: {parent: p, vlan: 1}, f: {parent: p, vlan: 1}}}}`:       "VLAN 1 on p is already used by e",
+		`{a: {interfaces: {e: {parent: a, vlan: 1}}}}`:                                "VLAN 1 on a clashes with VRF a",
+		`{a: {interfaces: {p: {mtu: 1500}, e: {parent: p, vlan: 1, mtu: 1600}}}}`:     "MTU 1500 is less than that of the sub-interface e of VRF a, 1600",
+		`{a: {interfaces: {p: {mtu: 1500}, q: {parent: p, vlan: 1, mtu: 1600}}}}`:     "MTU 1600 is more than that of the port p of VRF a, 1500",
+		`{a: {interfaces: {e: {parent: p, vlan: 1}, f: {parent: e, vlan: 1}}}}`:       "VLAN 1 on e clashes with the sub-interface e",
+		`{a: {interfaces: {e: {parent: p, vlan: 1}, f: {parent: p, vlan: 1}}}}`:       "VLAN 1 on p is already used by the sub-interface e of VRF a",
 		`{a: {interfaces: {e: {addresses: [10.0.0.0/24]}}}}`:                          "not a host's address",
 		`{a: {interfaces: {e: {addresses: [10.0.0.3/30]}}}}`:                          "not a host's address",
 		`{a: {interfaces: {e: {addresses: ["2001:db8::1/64"]}}}}`:                     "not an IPv4 unicast address",
@@ -161,6 +179,64 @@ func TestWrongTablesAreRefused(t *testing.T) {
 	} {
 		if _, err := parse(text); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "\n") {
 			t.Errorf("%s:\n got %v\nwant %s", text, err, want)
+		}
+	}
+}
+
+func TestPortStaysWhereItIsAsServicesComeAndGo(t *testing.T) {
+	vlan := map[string]*Table{"acme": {Config: Config{Interfaces: map[string]InterfaceConfig{"ac0.7": {Parent: "ac0", VLAN: 7, MTU: 1600}}}}}
+	for platform, vrf := range map[nsm.Platform]string{{}: trunkVRF, {NoVRF: "no module"}: nsm.Global} {
+		bus := nsm.New(platform)
+		m := New(bus)
+		for i, step := range []struct {
+			Change
+			mtu int
+		}{
+			{Change{Ports: map[string]map[string]int{"a": {"ac0": 1500}, "b": {"ac0": 9000}}}, 9000},
+			{Change{Tables: vlan}, 9000},
+			{Change{Ports: map[string]map[string]int{"b": nil}}, 1600},
+			{Change{Tables: map[string]*Table{"acme": nil}}, 1500},
+		} {
+			m.Apply(step.Change)
+			want := nsm.Device{Name: "ac0", Role: nsm.Trunk, VRF: vrf, LeastMTU: step.mtu, Ethernet: true}
+			if got, _ := bus.Devices.Get("ac0"); !got.Equal(want) {
+				t.Errorf("%v, step %d: got %+v, want %+v", platform, i, got, want)
+			}
+		}
+		m.Apply(Change{Ports: map[string]map[string]int{"a": nil}})
+		expect(t, slices.Collect(maps.Keys(bus.Devices.Snapshot())), "lo")
+	}
+}
+
+func TestChangesEndWhereOneWholeConfigurationDoes(t *testing.T) {
+	random := rand.New(rand.NewPCG(4, 4))
+	bus, whole := nsm.New(nsm.Platform{}), Change{map[string]*Table{}, map[string]map[string]int{}}
+	m := New(bus)
+	port := func() string { return fmt.Sprint("p", random.IntN(3)) }
+	for range 500 {
+		n, change := random.IntN(3), Change{}
+		name := []string{nsm.Global, "a", "b"}[n]
+		switch random.IntN(4) {
+		case 0:
+			links := map[string]InterfaceConfig{name + ".v": {Parent: port(), VLAN: uint16(1 + n), MTU: uint16(random.IntN(3) * 1000)}}
+			if random.IntN(3) == 0 {
+				links[fmt.Sprint("p", n)] = InterfaceConfig{}
+			}
+			change.Tables = map[string]*Table{name: {Config: Config{Interfaces: links}}}
+		case 1:
+			change.Tables = map[string]*Table{name: nil}
+		case 2:
+			change.Ports = map[string]map[string]int{name: {port(): 1500 + random.IntN(2)}}
+		default:
+			change.Ports = map[string]map[string]int{name: nil}
+		}
+		m.Apply(change)
+		maps.Copy(whole.Tables, change.Tables)
+		maps.Copy(whole.Ports, change.Ports)
+		fresh := nsm.New(nsm.Platform{})
+		New(fresh).Apply(whole)
+		if got, want := bus.Devices.Snapshot(), fresh.Devices.Snapshot(); !maps.EqualFunc(got, want, nsm.Device.Equal) {
+			t.Fatalf("got %+v\nwant %+v", got, want)
 		}
 	}
 }

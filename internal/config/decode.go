@@ -2,47 +2,33 @@ package config
 
 import (
 	"fmt"
-	"iter"
 	"reflect"
 	"slices"
 	"strings"
-
-	"go.yaml.in/yaml/v3"
 )
 
 // Decode reads a document into a T. If the collection then has no faults, pass
 // it on to the validators, whose reports will carry line numbers too.
-func Decode[T any](file string, data []byte) (T, Problems) {
-	var value T
-	p := NewProblems(file)
-	if root := parse(data, p); root != nil {
-		p.setLine(root.Line)
-		d := decoder{budget: maxExpansion * (len(data) + 1)}
-		d.value(root, reflect.ValueOf(&value).Elem(), "", p)
+func Decode[T any](file string, data []byte) (value T, p Problems) {
+	p = NewProblems(file)
+	if tree := Read(data, p); tree != nil {
+		value = *DecodeTree[T](tree, p)
 	}
 	return value, p
 }
 
-// maxExpansion bounds the values decoded per byte of source, since aliases to
-// aliases could otherwise blow a small file up without limit.
-const maxExpansion = 16
-
-type decoder struct {
-	budget int
+// DecodeTree is [Decode] for a document that has been read, or a part of one.
+// Each place in a collection serves one call.
+func DecodeTree[T any](tree *Tree, p Problems) *T {
+	value := new(T)
+	decodeValue(tree, reflect.ValueOf(value).Elem(), "", p)
+	return value
 }
 
-func (d *decoder) value(node *yaml.Node, v reflect.Value, tag reflect.StructTag, p Problems) {
-	if d.budget--; d.budget <= 0 {
-		if d.budget == 0 {
-			p.Addf("the aliases here expand too far; write the values out")
-		}
-		return
-	}
-	if node.Kind == yaml.AliasNode {
-		node = node.Alias
-	}
-	if node.Style&yaml.TaggedStyle != 0 {
-		p.Addf("YAML tags are not used here; remove the tag, or quote text that starts with !")
+func decodeValue(t *Tree, v reflect.Value, tag reflect.StructTag, p Problems) {
+	p.setLine(t.line)
+	if v.Type() == reflect.TypeFor[*Tree]() {
+		v.Set(reflect.ValueOf(t))
 		return
 	}
 	if v.Kind() == reflect.Pointer {
@@ -51,46 +37,52 @@ func (d *decoder) value(node *yaml.Node, v reflect.Value, tag reflect.StructTag,
 	}
 	switch {
 	case isScalar(v.Type()):
-		d.scalar(node, v, tag, p)
+		decodeScalar(t, v, tag, p)
 	case v.Kind() == reflect.Slice:
-		d.list(node, v, tag, p)
-	case node.Kind != yaml.MappingNode && !isNull(node): // An empty value counts as no keys.
-		p.Addf("keys are expected here; write them as key: value, indented or in { }")
+		decodeList(t, v, tag, p)
+	case !t.hasKeys(p): // An empty value counts as no keys.
 	case v.Kind() == reflect.Map:
-		d.mapping(node.Content, v, p)
+		decodeMap(t.children, v, p)
 	default:
-		d.object(node.Content, v, p)
+		before := p.Count()
+		decodeStruct(t.children, v, p)
+		if checker, ok := v.Addr().Interface().(Checker); ok && p.Count() == before {
+			checker.CheckKeys(p)
+		}
 	}
 }
 
-func (d *decoder) scalar(node *yaml.Node, v reflect.Value, tag reflect.StructTag, p Problems) {
-	switch {
-	case isNull(node):
+// A Checker is a struct that several modules use, with rules that span its keys.
+// The decoder calls it once each key is right by itself.
+type Checker interface{ CheckKeys(Problems) }
+
+func decodeScalar(t *Tree, v reflect.Value, tag reflect.StructTag, p Problems) {
+	switch t.form {
+	case null, blank:
 		p.Addf("the value is missing; give one or remove the key")
-	case !isWord(node):
+	case list, mapping:
 		p.Addf("a single value is expected here, not a list or keys")
-	default:
-		if err := setScalar(v, node.Value, tag); err != nil {
+	case word:
+		if err := setScalar(v, t.text, tag); err != nil {
 			p.Addf("%v", err)
 		}
 	}
 }
 
-func (d *decoder) list(node *yaml.Node, v reflect.Value, tag reflect.StructTag, p Problems) {
-	if node.Kind != yaml.SequenceNode {
+func decodeList(t *Tree, v reflect.Value, tag reflect.StructTag, p Problems) {
+	if t.form != list {
 		p.Addf("a list is expected here; write it as [first, second]")
 		return
 	}
-	v.Set(reflect.MakeSlice(v.Type(), len(node.Content), len(node.Content)))
+	v.Set(reflect.MakeSlice(v.Type(), len(t.children), len(t.children)))
 	seen := reflect.Value{}
 	if elem := v.Type().Elem(); isScalar(elem) && elem.Comparable() {
 		seen = reflect.MakeMap(reflect.MapOf(elem, elem))
 	}
-	for i, item := range node.Content {
-		at, element, before := p.Index(i), v.Index(i), len(p.report.found)
-		at.setLine(item.Line)
-		d.value(item, element, tag, at)
-		if !seen.IsValid() || len(p.report.found) > before {
+	for i, item := range t.children {
+		at, element, before := p.Index(i), v.Index(i), p.Count()
+		decodeValue(item, element, tag, at)
+		if !seen.IsValid() || p.Count() > before {
 			continue
 		}
 		if seen.MapIndex(element).IsValid() {
@@ -100,71 +92,41 @@ func (d *decoder) list(node *yaml.Node, v reflect.Value, tag reflect.StructTag, 
 	}
 }
 
-// pairs yields the keys and values of a mapping, which has them in turn. It
-// reports and leaves out a key that is not a word.
-func pairs(content []*yaml.Node, p Problems) iter.Seq2[*yaml.Node, *yaml.Node] {
-	return func(yield func(key, value *yaml.Node) bool) {
-		for pair := range slices.Chunk(content, 2) {
-			if key := pair[0]; !isWord(key) || key.Style&yaml.TaggedStyle != 0 {
-				refuseKey(p, key, "this cannot be a key; write plain keys, without merges (<<), and quote a name such as null")
-			} else if !yield(key, pair[1]) {
-				return
-			}
-		}
-	}
-}
-
-func refuseKey(p Problems, key *yaml.Node, message string) {
-	at := p.At(key.Value)
-	at.setLine(key.Line)
-	at.Addf("%s", message)
-}
-
-// enter moves to a key, unless the mapping already had it.
-func enter(p Problems, key string, line int) (Problems, bool) {
-	at := p.At(key)
-	first, repeated := at.line(), at.Given()
-	at.setLine(line)
-	if repeated {
-		at.Addf("this key is already given on line %d; merge the two or remove one", first)
-	}
-	return at, !repeated
-}
-
-func (d *decoder) mapping(content []*yaml.Node, v reflect.Value, p Problems) {
+func decodeMap(children []*Tree, v reflect.Value, p Problems) {
 	v.Set(reflect.MakeMap(v.Type()))
-	for name, value := range pairs(content, p) {
+	seen := keyLines{} // by the normal spelling
+	for _, child := range children {
 		key, element := reflect.New(v.Type().Key()).Elem(), reflect.New(v.Type().Elem()).Elem()
-		if err := setScalar(key, name.Value, ""); err != nil {
-			refuseKey(p, name, err.Error())
-		} else if at, ok := enter(p, fmt.Sprint(key), name.Line); ok {
-			d.value(value, element, "", at)
+		if err := setScalar(key, child.key, ""); err != nil {
+			p.At(child.key).addOn(child.line, err.Error())
+		} else if name := textOf(key); seen.first(name, child.line, p) {
+			decodeValue(child, element, "", p.At(name))
 			v.SetMapIndex(key, element)
 		}
 	}
 }
 
-func (d *decoder) object(content []*yaml.Node, v reflect.Value, p Problems) {
+func decodeStruct(children []*Tree, v reflect.Value, p Problems) {
 	fields := fieldsOf(v.Type())
-	for key, value := range pairs(content, p) {
-		at, ok := enter(p, key.Value, key.Line)
-		if !ok {
-			continue
-		}
-		if i := slices.IndexFunc(fields, func(f field) bool { return f.key == key.Value }); i >= 0 {
-			d.value(value, v.FieldByIndex(fields[i].index), fields[i].tag, at)
+	given := make([]bool, len(fields))
+	for _, child := range children {
+		if i := slices.IndexFunc(fields, func(f field) bool { return f.key == child.key }); i >= 0 {
+			decodeValue(child, v.FieldByIndex(fields[i].index), fields[i].tag, p.At(child.key))
+			given[i] = true
+		} else if key, _, joined := strings.Cut(child.key, ":"); joined { // The rest may be a password.
+			p.At(key).addOn(child.line, "this key runs into its value; put a space after the colon")
 		} else {
-			at.Addf("unknown key; %s", suggest(key.Value, fields))
+			p.At(child.key).addOn(child.line, "unknown key; "+suggest(child.key, fields))
 		}
 	}
-	for _, f := range fields {
-		if at := p.At(f.key); !at.Given() {
-			d.absent(f, v.FieldByIndex(f.index), at)
+	for i, f := range fields {
+		if !given[i] {
+			decodeAbsent(f, v.FieldByIndex(f.index), p.At(f.key))
 		}
 	}
 }
 
-func (d *decoder) absent(f field, v reflect.Value, p Problems) {
+func decodeAbsent(f field, v reflect.Value, p Problems) {
 	text, hasDefault := f.tag.Lookup("default")
 	switch {
 	case f.required():
@@ -174,7 +136,7 @@ func (d *decoder) absent(f field, v reflect.Value, p Problems) {
 			p.Addf("the default is wrong: %v", err)
 		}
 	case v.Kind() == reflect.Struct && !isScalar(f.typ):
-		d.object(nil, v, p)
+		decodeStruct(nil, v, p)
 	}
 }
 

@@ -95,7 +95,8 @@ func TestFaultNamesItsLineKeyAndMend(t *testing.T) {
 		"password: <redacted>":                          `2: password: "<redacted>" is not a password`,
 		"password: !secret x":                           "2: password: YAML tags are not used here",
 		"links:\n  a: &a {}\n  <<: *a":                  "4: links.<<: this cannot be a key",
-		"links: {}\n\npassword: *x":                     "4: unknown anchor 'x' referenced",
+		"links: {}\n\npassword: *x":                     "4: this line names an unknown anchor; quote",
+		"backup: {cost:1}":                              "2: backup.cost: this key runs into its value",
 		"links:\n  a: {}\n\tb: {}":                      "4: this line is indented with a tab",
 		"links:\n  a: {}\n  b: {}\n c: {}\npassword: x": "5: did not find expected key; check the indentation",
 		"links: {a: {}\npassword: x":                    "2: did not find expected ',' or '}'",
@@ -164,5 +165,34 @@ func TestKeysAreDescribedFromTheirTags(t *testing.T) {
 		"cost=1 to 65535=10; hello=1s to 60s=10s; kind=lan or wire=lan; quiet=true or false="
 	if strings.Join(got, "; ") != want {
 		t.Errorf("got %s", strings.Join(got, "; "))
+	}
+}
+
+func TestMistypedPasswordIsNotRepeated(t *testing.T) {
+	for _, text := range []string{"password: *hunter2", "{password:hunter2}", `{"password":hunter2"}`, "password: !hunter2", "password: @hunter2", "password: [hunter2]"} {
+		if _, err := decode(text); err == nil || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("%s: got %v", text, err)
+		}
+	}
+}
+
+func TestLongTextCannotBeMultiplied(t *testing.T) {
+	long := strings.Repeat("x", 100_000)
+	for text, want := range map[string]string{
+		`{"links": {"` + long + `": {"cost": 1}}}`:                  `links: the key that starts with "xxxxxxxxxxxxxxxxxxxx" is too long`,
+		"links:\n  ? " + long + "\n  : {cost: 1}":                   "links: the key that starts with",
+		"targets: [&a " + long + strings.Repeat(", *a", 1000) + "]": "the aliases here expand too far",
+	} {
+		if _, err := decode(text); err == nil || !strings.Contains(err.Error(), want) || len(err.Error()) > 200 {
+			t.Errorf("%.20s: got %.200v, want %s", text, err, want)
+		}
+	}
+}
+
+func TestStoredPartMayHaveMoreValuesThanADocument(t *testing.T) {
+	data := []byte("[0" + strings.Repeat(",0", maxValues) + "]")
+	p := NewProblems("")
+	if tree := ReadStored(data, p); p.Err() != nil || len(tree.children) != maxValues+1 {
+		t.Errorf("got %v", p.Err())
 	}
 }

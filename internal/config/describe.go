@@ -15,13 +15,16 @@ type Key struct {
 	Value, Default string
 	// Section is the struct that it holds, alone or by name; nil if it holds none.
 	Section reflect.Type
+	// Type and Tag are those of its field.
+	Type reflect.Type
+	Tag  reflect.StructTag
 }
 
 // Keys describes the keys of a struct.
 func Keys(section reflect.Type) []Key {
 	var keys []Key
 	for _, f := range fieldsOf(section) {
-		key := Key{Name: f.key, Doc: f.tag.Get("doc"), Default: f.tag.Get("default")}
+		key := Key{Name: f.key, Doc: f.tag.Get("doc"), Default: f.tag.Get("default"), Type: f.typ, Tag: f.tag}
 		if f.required() {
 			key.Default = "required"
 		}
@@ -59,9 +62,9 @@ func describeScalar(t reflect.Type, tag reflect.StructTag) string {
 		return fmt.Sprintf("%s to %s", cmp.Or(tag.Get("minimum"), "0s"), cmp.Or(tag.Get("maximum"), "any"))
 	case t.Kind() == reflect.Bool:
 		return "true or false"
-	case t.Kind() == reflect.String || reflect.PointerTo(t).Implements(textUnmarshaler):
+	case IsText(t):
 		return "text"
 	}
-	low, high := integerRange(t, tag)
+	low, high := IntegerRange(t, tag)
 	return fmt.Sprintf("%d to %d", low, high)
 }

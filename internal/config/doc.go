@@ -18,5 +18,8 @@
 // its defaults all the same.
 //
 // Rules that span keys belong in each module's Validate, which reports to
-// [Problems].
+// [Problems]. Those that span services are [Claim]s, which a [Register] judges.
+//
+// A [Tree] is a document between its text and its struct. Patches, merges and
+// diffs work on trees. A field of type *Tree takes its value undecoded.
 package config

@@ -11,6 +11,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
+	"unicode/utf8"
 )
 
 // A field is one key of a struct.
@@ -23,8 +25,22 @@ type field struct {
 
 func (f field) required() bool { return f.tag.Get("required") == "true" }
 
+// omits reports whether a value is left out when it is written, as JSON leaves it.
+func (f field) omits(v reflect.Value) bool {
+	if !strings.Contains(f.tag.Get("json"), ",omit") {
+		return false
+	}
+	return v.IsZero() || (v.Kind() == reflect.Map || v.Kind() == reflect.Slice) && v.Len() == 0
+}
+
+// knownFields maps a struct type to its []field.
+var knownFields sync.Map
+
 // fieldsOf lists a struct's keys, those of embedded structs among them.
 func fieldsOf(t reflect.Type) []field {
+	if known, ok := knownFields.Load(t); ok {
+		return known.([]field)
+	}
 	var fields []field
 	for _, f := range reflect.VisibleFields(t) {
 		key, _, _ := strings.Cut(f.Tag.Get("json"), ",")
@@ -32,6 +48,7 @@ func fieldsOf(t reflect.Type) []field {
 			fields = append(fields, field{key, f.Index, f.Type, f.Tag})
 		}
 	}
+	knownFields.Store(t, fields)
 	return fields
 }
 
@@ -45,6 +62,9 @@ func isScalar(t reflect.Type) bool {
 
 // setScalar parses text into v and checks it against the tag.
 func setScalar(v reflect.Value, text string, tag reflect.StructTag) error {
+	if strings.ContainsRune(text, utf8.RuneError) {
+		return errors.New("this text has a damaged character; write it again")
+	}
 	if words := tag.Get("enum"); words != "" && !slices.Contains(strings.Split(words, ","), text) {
 		return fmt.Errorf("%q is not a choice here; use one of: %s", text, strings.ReplaceAll(words, ",", ", "))
 	}
@@ -112,7 +132,7 @@ func bound(limit *Duration, text string) error {
 var integerPattern = regexp.MustCompile(`^(0|-?[1-9][0-9]*|0x[0-9A-Fa-f]+)$`)
 
 func setInteger(v reflect.Value, text string, tag reflect.StructTag) error {
-	low, high := integerRange(v.Type(), tag)
+	low, high := IntegerRange(v.Type(), tag)
 	if !integerPattern.MatchString(text) {
 		return fmt.Errorf("%q is not a whole number; write one from %d to %d, without leading zeroes", text, low, high)
 	}
@@ -128,7 +148,8 @@ func setInteger(v reflect.Value, text string, tag reflect.StructTag) error {
 	return nil
 }
 
-func integerRange(t reflect.Type, tag reflect.StructTag) (low, high int64) {
+// IntegerRange returns the values that a key of an integer type takes.
+func IntegerRange(t reflect.Type, tag reflect.StructTag) (low, high int64) {
 	high = math.MaxInt64 >> (64 - t.Bits())
 	if reflect.Zero(t).CanUint() && t.Bits() < 64 {
 		high = 2*high + 1

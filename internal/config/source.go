@@ -2,6 +2,7 @@ package config
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"regexp"
 	"slices"
@@ -15,28 +16,34 @@ import (
 	"golang.org/x/text/transform"
 )
 
-// parse returns the one document in data, or nil after reporting why not.
-func parse(data []byte, p Problems) *yaml.Node {
-	fail := func(line int, format string, args ...any) *yaml.Node {
-		p.setLine(line)
-		p.Addf(format, args...)
-		return nil
-	}
+const isEmpty = "the file is empty; write a configuration in it"
+
+// asText returns UTF-8 with one kind of line ending, or reports why it cannot.
+func asText(data []byte, p Problems) (text string, ok bool) {
 	raw, _, err := transform.Bytes(unicode.BOMOverride(encoding.Nop.NewDecoder()), data)
 	if err != nil {
-		return fail(0, "cannot be read as text (%v); save it as UTF-8", err)
+		p.addOn(0, fmt.Sprintf("cannot be read as text (%v); save it as UTF-8", err))
+		return "", false
 	}
-	text := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(raw))
-	lines := strings.SplitAfter(text, "\n")
-	for i, line := range lines {
-		if !utf8.ValidString(line) || strings.ContainsAny(line, "\x00\uFFFD") {
-			return fail(i+1, "this line is not UTF-8 text; save the file as UTF-8")
-		}
+	text = strings.ReplaceAll(strings.ReplaceAll(string(raw), "\r\n", "\n"), "\r", "\n")
+	// The replacement character also matches bytes that are not UTF-8.
+	if i := strings.IndexFunc(text, func(r rune) bool { return r == 0 || r == utf8.RuneError }); i >= 0 {
+		p.addOn(1+strings.Count(text[:i], "\n"), "this line is not UTF-8 text; save the file as UTF-8")
+		return "", false
 	}
+	return text, true
+}
 
+// parseYAML returns the one document in the text, or nil after reporting why not.
+func parseYAML(text string, p Problems) *yaml.Node {
+	fail := func(line int, format string, args ...any) *yaml.Node {
+		p.addOn(line, fmt.Sprintf(format, args...))
+		return nil
+	}
 	documents, err := parseDocuments(text)
 	switch {
 	case err != nil:
+		lines := strings.SplitAfter(text, "\n")
 		line, message := locate(lines, err)
 		if i := slices.IndexFunc(lines[:line], hasNoBreakSpace); i >= 0 {
 			return fail(i+1, "this line has a no-break space, as text from a web page may; use plain spaces")
@@ -44,9 +51,12 @@ func parse(data []byte, p Problems) *yaml.Node {
 		if strings.HasPrefix(strings.TrimLeft(lines[line-1], " "), "\t") {
 			return fail(line, "this line is indented with a tab; use spaces")
 		}
+		if strings.HasPrefix(message, "unknown anchor") { // The name that follows may be a password.
+			return fail(line, "this line names an unknown anchor; quote text that starts with *")
+		}
 		return fail(line, "%s; check the indentation, quotes and brackets", message)
 	case len(documents) == 0:
-		return fail(0, "the file is empty; write a configuration in it")
+		return fail(0, isEmpty)
 	case len(documents) > 1:
 		return fail(documents[1].Line, "a second YAML document starts here; remove the --- before it")
 	}
@@ -85,9 +95,3 @@ func hasNoBreakSpace(line string) bool {
 }
 
 func isNull(node *yaml.Node) bool { return node.Kind == yaml.ScalarNode && node.ShortTag() == "!!null" }
-
-// isWord reports whether a node is a single value. Its Value is then exactly as
-// it was written, so that 0123456 and 65000.100 reach a text field unchanged.
-func isWord(node *yaml.Node) bool {
-	return node.Kind == yaml.ScalarNode && !isNull(node) && node.ShortTag() != "!!merge"
-}

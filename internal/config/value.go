@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"strings"
 	"time"
+	"unicode/utf8"
 )
 
 // A Duration is written with its unit: 50ms, 10s, 1m30s.
@@ -75,6 +76,13 @@ func (p Problems) UnicastIPv4(addr netip.Addr) {
 	}
 }
 
+// AtMost reports text with too many characters.
+func (p Problems) AtMost(limit int, text string) {
+	if n := utf8.RuneCountInString(text); n > limit {
+		p.Addf("this has %d characters; use at most %d", n, limit)
+	}
+}
+
 // maxDeviceName is Linux's IFNAMSIZ, less the terminator.
 const maxDeviceName = 15
 
@@ -94,6 +102,8 @@ func (p Problems) DeviceName(name string) {
 		p.Addf("%q is too long for a Linux device; use at most %d characters", name, maxDeviceName)
 	case name == "all" || name == "default" || strings.EqualFold(name, "global"):
 		p.Addf("%q is a reserved name; choose another", name)
+	case strings.HasPrefix(name, "sl2-"):
+		p.Addf("names that start with sl2- are reserved for the L2VPN data plane's own devices; choose another than %q", name)
 	default:
 		p.Name(name)
 	}

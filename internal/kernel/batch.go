@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"fmt"
+	"iter"
 
 	"github.com/selvedge-pe/selvedge/internal/kernel/rtnl"
 )
@@ -21,7 +22,7 @@ func (b *batch) add(request rtnl.Request, then func(error)) {
 func (r *Reconciler) commit(b *batch) {
 	var first error
 	refused := 0
-	for i, err := range r.conn.Do(b.requests...) {
+	for i, err := range r.debugged(b.requests, r.conn.Do(b.requests...)) {
 		if b.then[i] != nil {
 			b.then[i](err)
 		}
@@ -32,6 +33,7 @@ func (r *Reconciler) commit(b *batch) {
 		}
 	}
 	if refused > 0 {
+		r.bus.KernelErrors.Add(uint64(refused - 1)) // failed counts one.
 		r.failed(fmt.Errorf("the kernel refused %d of %d changes: %w", refused, len(b.requests), first))
 	}
 	*b = batch{}
@@ -54,4 +56,15 @@ func (s *set[T]) take() set[T] {
 	held := *s
 	*s = set[T]{}
 	return held
+}
+
+func (s set[T]) has(member T) bool {
+	_, ok := s[member]
+	return ok
+}
+
+func (s set[T]) addAll(members iter.Seq[T]) {
+	for member := range members {
+		s.add(member)
+	}
 }

@@ -10,24 +10,42 @@ import (
 	"github.com/selvedge-pe/selvedge/internal/nsm"
 )
 
-// restoreConnected makes the routes of the configured addresses again, if they
+// missingConnected would make the routes of the configured addresses again, if they
 // are not among those present. Linux makes them once, and anyone can flush them.
-func (r *Reconciler) restoreConnected(present map[rtnl.Connected]bool) {
+func (r *Reconciler) missingConnected(present map[rtnl.Connected]bool) *batch {
 	var changes batch
 	for _, l := range r.links {
-		for _, address := range l.Device.Addresses {
-			if !l.State.Up || !slices.Contains(l.State.Addresses, address) {
-				continue
-			}
-			for _, route := range r.connectedRoutes(l, address) {
-				if !present[route] {
-					present[route] = true
-					changes.add(rtnl.AddConnected(route, address.Addr()), nil)
-				}
-			}
+		r.addConnected(l, &changes, func(route rtnl.Connected) bool {
+			missing := !present[route]
+			present[route] = true
+			return missing
+		})
+	}
+	return &changes
+}
+
+// restoreDeleted makes again those of some routes that their links should have.
+func (r *Reconciler) restoreDeleted(deleted []rtnl.Connected) {
+	var changes batch
+	for _, gone := range deleted {
+		if l := r.linker.have.byIndex[gone.Link]; l != nil {
+			r.addConnected(r.links[l.Attrs().Name], &changes, func(route rtnl.Connected) bool { return route == gone })
 		}
 	}
 	r.commit(&changes)
+}
+
+func (r *Reconciler) addConnected(l Link, changes *batch, missing func(rtnl.Connected) bool) {
+	for _, address := range l.Device.Addresses {
+		if !l.State.Up || !slices.Contains(l.State.Addresses, address) {
+			continue
+		}
+		for _, route := range r.connectedRoutes(l, address) {
+			if missing(route) {
+				changes.add(rtnl.AddConnected(route, address.Addr()), nil)
+			}
+		}
+	}
 }
 
 func (r *Reconciler) connectedRoutes(l Link, address netip.Prefix) []rtnl.Connected {

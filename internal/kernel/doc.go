@@ -2,19 +2,23 @@
 // the bus wants, compares that with what the kernel has, and makes up the
 // difference; it publishes the interfaces as it finds them.
 //
-// Links are few, so each change brings a pass over all of them (links.go).
-// Routes are many, so only those marked dirty are written, in batches. Routes
-// with the same next hops share one kernel nexthop group, whose members are the
-// paths that those hops resolve to now. A change in the core therefore rewrites
-// one group per remote PE and VPN label, and no route.
+// Only what is marked dirty is worked on. A pass over links (pass.go) reads and
+// sets up those that were configured or heard of, and those that depend on them.
+// Routes are written in batches. Those with the same next hops share one kernel
+// nexthop group, whose members are the paths that those hops resolve to now. A
+// change in the core therefore rewrites one group per remote PE and VPN label,
+// and no route. A group also holds its backup path, as a member that gets no
+// packets, so that Linux itself moves the traffic when the link goes.
 //
-// An audit reads our routes, nexthops and label routes back and marks all
-// dirty. It runs at start, when somebody else changes them, after a failure and
-// once a minute. Linux silently deletes the nexthops of a link that goes down,
-// and their routes, so nexthops are also read back after every pass over links.
+// An audit reads everything back and marks it dirty. It runs at start, when
+// somebody else changes our routes, when notifications are lost, after a failure
+// and when the patrol, once a minute, finds a difference (patrol.go). Linux silently
+// deletes the nexthops of a link that goes down, and their routes, so a pass over
+// links also reads back the nexthops over them.
 //
 // Ownership is recorded in the kernel, so that it outlives the process: routes,
 // nexthops and addresses carry protocol number 203, and the devices that we
-// create have the alias "selvedge". What a previous run left goes on forwarding
-// for a short while, and is then removed unless it is wanted again.
+// create have the alias "selvedge". A port carries a memo of the settings that
+// it was found with (settings.go). What a previous run left goes on forwarding,
+// untouched, until the stages of the restart have passed (inherit.go).
 package kernel

@@ -1,7 +1,6 @@
 package kernel
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 
@@ -14,47 +13,19 @@ type Link struct {
 	State  nsm.Interface
 	// Table is the routing table of a VRF device.
 	Table uint32
+
+	footing footing
 }
 
-// reconcileLinks sets up the links, publishes them, and has every path looked
-// at again.
-func (r *Reconciler) reconcileLinks() {
-	pass := linkPass{handle: r.handle, conn: r.conn, platform: r.bus.Platform, want: r.bus.Devices.Snapshot(), placed: r.placed}
-	r.failed(routerSysctls.apply())
-	if err := pass.run(); err != nil {
-		r.failed(fmt.Errorf("cannot read the links: %w", err))
-		return
-	}
-	r.failed(errors.Join(pass.failures...))
-
-	before := r.links
-	r.links = make(map[string]Link, len(pass.want))
-	for name, device := range pass.want {
-		now := pass.describe(device)
-		r.links[name] = now
-		if fault := pass.faults[name]; fault != nil && !errors.As(fault, new(lack)) {
-			r.retry()
-		}
-		switch was := before[name]; {
-		case now.State.Up && !was.State.Up:
-			r.log.Info("interface up", "interface", name)
-		case now.State.Reason != was.State.Reason:
-			r.log.Warn("interface down", "interface", name, "reason", now.State.Reason)
-		}
-	}
-	r.publishInterfaces()
-
-	for vrf, table := range r.tables {
-		if r.links[vrf].Table != before[vrf].Table {
-			r.touchRoutes(table)
-		}
-	}
-	r.touchLabels()
-	r.readNexthops()
+// A footing is what a VRF's members, or a port's VLANs, depend on.
+type footing struct {
+	index, master     int
+	up, carrier, used bool
+	fault             string
 }
 
-func (p *linkPass) describe(device nsm.Device) Link {
-	described := Link{Device: device, State: nsm.Interface{Name: device.Name, Reason: p.whyDown(device)}}
+func (p *linker) describe(device nsm.Device) Link {
+	described := Link{Device: device, footing: p.footingOf(device.Name), State: nsm.Interface{Name: device.Name, Reason: p.whyDown(device)}}
 	state, l := &described.State, p.have.byName[device.Name]
 	if l == nil || !p.isKind(l, device) {
 		return described
@@ -75,7 +46,7 @@ func (p *linkPass) describe(device nsm.Device) Link {
 	return described
 }
 
-func (p *linkPass) whyDown(device nsm.Device) string {
+func (p *linker) whyDown(device nsm.Device) string {
 	l, parent, vrf := p.have.byName[device.Name], p.have.byName[device.Parent], p.have.byName[device.VRF]
 	switch {
 	case p.faults[device.Name] != nil:
@@ -100,24 +71,17 @@ func takenDown(name string) string {
 	return fmt.Sprintf("%s was taken down; restore it with: ip link set dev %s up", name, name)
 }
 
-func (r *Reconciler) publishInterfaces() {
-	for name := range r.bus.Links.Snapshot() {
-		if _, ok := r.links[name]; !ok {
-			r.bus.Links.Delete(name)
-		}
+func (r *Reconciler) publishLink(l Link) {
+	publish(&r.bus.Links, l.State)
+	if table := r.tables[l.Device.VRF]; table != nil {
+		publish(&table.Interfaces, l.State)
 	}
-	for vrf, table := range r.tables {
-		for name := range table.Interfaces.Snapshot() {
-			if l, ok := r.links[name]; !ok || l.Device.VRF != vrf {
-				table.Interfaces.Delete(name)
-			}
-		}
-	}
-	for _, l := range r.links {
-		publish(&r.bus.Links, l.State)
-		if table := r.tables[l.Device.VRF]; table != nil {
-			publish(&table.Interfaces, l.State)
-		}
+}
+
+// unlist takes a link out of the table that it was in.
+func (r *Reconciler) unlist(l Link) {
+	if table := r.tables[l.Device.VRF]; table != nil {
+		table.Interfaces.Delete(l.Device.Name)
 	}
 }
 

@@ -42,6 +42,13 @@ func (l *link) table() uint32 {
 	return 0
 }
 
+func (l *link) vlan() (tag uint16, isVLAN bool) {
+	if vlan, ok := l.Link.(*netlink.Vlan); ok {
+		return uint16(vlan.VlanId), true
+	}
+	return 0, false
+}
+
 func (l *link) hasAddress(prefix netip.Prefix) bool {
 	return slices.ContainsFunc(l.addresses, func(a rtnl.Address) bool { return a.Prefix == prefix })
 }
@@ -50,38 +57,111 @@ func (l *link) hasOurAddress() bool {
 	return slices.ContainsFunc(l.addresses, func(a rtnl.Address) bool { return a.Ours })
 }
 
-// An inventory is the kernel's links at one moment.
+// An inventory is the kernel's links as last read.
 type inventory struct {
 	byName  map[string]*link
 	byIndex map[int]*link
-	tables  map[uint32]bool
+	members index[int, *link] // by their master's index
+	tables  index[uint32, *link]
 }
 
-func readInventory(handle *netlink.Handle) (inventory, error) {
-	links, err := handle.LinkList()
+func newInventory() inventory {
+	return inventory{map[string]*link{}, map[int]*link{}, index[int, *link]{}, index[uint32, *link]{}}
+}
+
+func (p *linker) readAll() error {
+	links, err := p.handle.LinkList()
 	for attempt := 1; errors.Is(err, netlink.ErrDumpInterrupted) && attempt < rtnl.DumpAttempts; attempt++ {
-		links, err = handle.LinkList()
+		links, err = p.handle.LinkList()
 	}
 	if err != nil {
-		return inventory{}, err
+		return err
 	}
-	found := inventory{byName: map[string]*link{}, byIndex: map[int]*link{}, tables: map[uint32]bool{}}
+	addresses, err := p.conn.Addresses(0)
+	if err != nil {
+		return err
+	}
+	p.have = newInventory()
 	for _, l := range links {
-		found.add(l)
+		p.have.add(l)
 	}
-	addresses, err := rtnl.Addresses()
 	for _, address := range addresses {
-		if l := found.byIndex[address.Link]; l != nil {
+		if l := p.have.byIndex[address.Link]; l != nil {
 			l.addresses = append(l.addresses, address)
 		}
 	}
-	return found, err
+	return nil
+}
+
+// readIndex reads one link again, and adds the names that it had and has.
+func (p *linker) readIndex(index int, names set[string]) error {
+	old := p.have.byIndex[index]
+	found, err := p.handle.LinkByIndex(index)
+	if err = p.replace(old, found, err); err != nil {
+		return err
+	}
+	for _, l := range []*link{old, p.have.byIndex[index]} {
+		if l != nil {
+			names.add(l.Attrs().Name)
+		}
+	}
+	return nil
+}
+
+func (p *linker) readName(name string) error {
+	found, err := p.handle.LinkByName(name)
+	return p.replace(p.have.byName[name], found, err)
+}
+
+// replace takes the outcome of asking for a link.
+func (p *linker) replace(old *link, found netlink.Link, err error) error {
+	var addresses []rtnl.Address
+	if err == nil {
+		addresses, err = p.conn.Addresses(found.Attrs().Index)
+	}
+	if err != nil && !errors.As(err, new(netlink.LinkNotFoundError)) && !errors.Is(err, unix.ENODEV) {
+		return err
+	}
+	if p.have.remove(old); err == nil {
+		p.have.add(found).addresses = addresses
+	}
+	return nil
 }
 
 func (v inventory) add(attributes netlink.Link) *link {
 	l := &link{Link: attributes}
-	v.byName[l.Attrs().Name], v.byIndex[l.index()], v.tables[l.table()] = l, l, true
+	v.remove(v.byName[l.Attrs().Name])
+	v.remove(v.byIndex[l.index()])
+	v.byName[l.Attrs().Name], v.byIndex[l.index()] = l, l
+	if master := l.Attrs().MasterIndex; master != 0 {
+		v.members.add(master, l)
+	}
+	if l.isVRF() {
+		v.tables.add(l.table(), l)
+	}
 	return l
+}
+
+// remove forgets a link, which may be nil.
+func (v inventory) remove(l *link) {
+	if l == nil {
+		return
+	}
+	delete(v.byName, l.Attrs().Name)
+	delete(v.byIndex, l.index())
+	v.members.remove(l.Attrs().MasterIndex, l)
+	v.tables.remove(l.table(), l)
+}
+
+func (v inventory) hasOurVRF() bool {
+	for _, vrfs := range v.tables {
+		for l := range vrfs {
+			if l.created() {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // vrfOf returns the VRF device that a link is in, if any.
@@ -97,7 +177,7 @@ func (v inventory) vrfOf(l *link) *link {
 func (v inventory) freeTable(name string) uint32 {
 	const first, count = 100_000, 900_000
 	for n := crc32.ChecksumIEEE([]byte(name)); ; n++ {
-		if table := first + n%count; !v.tables[table] {
+		if table := first + n%count; v.tables[table] == nil {
 			return table
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -23,11 +24,9 @@ const (
 	// settleTime gathers the several notifications of one event.
 	settleTime = 2 * time.Millisecond
 	// driftDelay bounds how often somebody else's changes cause an audit.
-	driftDelay  = 200 * time.Millisecond
-	firstRetry  = 250 * time.Millisecond
-	auditPeriod = time.Minute
-	// adoptionTime is how long a previous run's routes wait to be wanted again.
-	adoptionTime = 15 * time.Second
+	driftDelay = 200 * time.Millisecond
+	firstRetry = 250 * time.Millisecond
+	lastRetry  = time.Minute
 )
 
 // A Reconciler keeps the kernel as the bus wants it.
@@ -40,20 +39,32 @@ type Reconciler struct {
 	conn    *rtnl.Conn
 	monitor *rtnl.Monitor
 
-	linksTimer, flushTimer, auditTimer, adoptionTimer *loop.Timer
-	retryDelay                                        time.Duration
-	troubled                                          bool // something failed since the last audit
+	linksTimer, flushTimer, auditTimer, patrolTimer, restartTimer *loop.Timer
 
+	helpers    sync.WaitGroup
+	retryDelay time.Duration
+	troubled   bool // something failed since the last audit
+
+	patrol *patrol // nil between patrols
+	legacy *legacy // nil unless the router is restarting
+
+	linker *linker
 	links  map[string]Link
-	placed map[string]placement
 	tables map[string]*table
 	labels map[mpls.Label]*labelRoute
 	groups map[hopSet]*group
 	paths  map[rtnl.Path]*path
 
+	groupUsers dependents[*group]
+	labelUsers dependents[*labelRoute]
+
 	takenNexthopIDs set[uint32]
 	lastNexthopID   uint32
 
+	// backlogged has the tables whose routes came in a full batch, so that more may wait.
+	backlogged set[*table]
+
+	dirtyLinks  dirtyLinks
 	dirtyGroups set[*group]
 	dirtyRoutes set[*route]
 	dirtyLabels set[*labelRoute]
@@ -63,14 +74,17 @@ type Reconciler struct {
 func New(bus *nsm.Bus, log *slog.Logger) (*Reconciler, error) {
 	r := &Reconciler{
 		bus: bus, log: log, loop: loop.New(), retryDelay: firstRetry,
-		placed: map[string]placement{}, tables: map[string]*table{}, labels: map[mpls.Label]*labelRoute{},
+		linker: newLinker(bus.Platform), links: map[string]Link{}, dirtyLinks: newDirtyLinks(),
+		groupUsers: newDependents[*group](), labelUsers: newDependents[*labelRoute](),
+		tables: map[string]*table{}, labels: map[mpls.Label]*labelRoute{},
 		groups: map[hopSet]*group{}, paths: map[rtnl.Path]*path{}, takenNexthopIDs: set[uint32]{},
-		dirtyGroups: set[*group]{}, dirtyRoutes: set[*route]{}, dirtyLabels: set[*labelRoute]{},
+		backlogged: set[*table]{}, dirtyGroups: set[*group]{}, dirtyRoutes: set[*route]{}, dirtyLabels: set[*labelRoute]{},
 	}
-	r.linksTimer = r.loop.NewTimer(func() { r.reconcileLinks(); r.flush() })
+	r.linksTimer = r.loop.NewTimer(func() { r.reconcileLinks(false); r.flush() })
 	r.flushTimer = r.loop.NewTimer(r.flush)
 	r.auditTimer = r.loop.NewTimer(r.audit)
-	r.adoptionTimer = r.loop.NewTimer(r.audit)
+	r.patrolTimer = r.loop.NewTimer(r.goOnPatrol)
+	r.restartTimer = r.loop.NewTimer(r.advance)
 	if err := r.open(); err != nil {
 		r.close()
 		if errors.Is(err, unix.EPERM) || errors.Is(err, unix.EACCES) || errors.Is(err, unix.EROFS) {
@@ -98,11 +112,15 @@ func (r *Reconciler) open() (err error) {
 	if r.monitor, err = r.conn.Monitor(); err != nil {
 		return err
 	}
+	r.linker.handle, r.linker.conn = r.handle, r.conn
 	// No link has index 0, so this only tests our rights.
 	if err := r.conn.Do(rtnl.DeleteAddress(0, netip.PrefixFrom(netip.IPv4Unspecified(), 0)))[0]; err != nil {
 		return err
 	}
-	return routerSysctls.apply()
+	if err := routerSysctls.apply(); err != nil {
+		return err
+	}
+	return r.inherit()
 }
 
 func (r *Reconciler) close() {
@@ -124,17 +142,19 @@ func (r *Reconciler) close() {
 // Devices, addresses and rules stay, and with them the customers' isolation.
 // The bus must have its devices by now, for any others of ours are removed.
 func (r *Reconciler) Run(ctx context.Context) {
-	var listener sync.WaitGroup
-	defer listener.Wait()
+	defer r.helpers.Wait()
 	defer r.close()
-	listener.Go(r.listen)
+	r.helpers.Go(r.listen)
 
-	r.adoptionTimer.Reset(adoptionTime)
+	defer r.bus.Devices.WatchWhole(r.loop, r.devicesChanged)()
+	r.bus.Devices.CatchUp(r.loop)
 	r.audit()
-	defer r.bus.Devices.Watch(r.loop, func(nsm.Batch[string, nsm.Device]) { r.linksTimer.Within(settleTime) })()
 	defer r.bus.Tables.Watch(r.loop, r.tablesChanged)()
 	defer r.bus.Tunnels.Selected.Watch(r.loop, r.tunnelsChanged)()
 	defer r.bus.LabelRoutes.Watch(r.loop, r.labelsChanged)()
+	defer r.bus.BFD.Silent.Watch(r.loop, r.silenceChanged)()
+	defer r.bus.Repairs.Watch(r.loop, r.repairsChanged)()
+	defer r.bus.Restart.Pending.Watch(r.loop, func(nsm.Batch[nsm.Task, string]) { r.restartTimer.Within(settleTime) })()
 	r.loop.Run(ctx)
 
 	for _, t := range r.tables {
@@ -156,28 +176,35 @@ func (r *Reconciler) listen() {
 				return
 			case <-time.After(time.Second):
 				r.log.Warn("cannot hear the kernel's notifications", "reason", err)
-				change = rtnl.Change{Forwarding: true}
+				change = rtnl.Change{Lost: true}
 			}
 		}
-		r.loop.Send(func() {
-			if change.Links {
-				r.linksTimer.Within(settleTime)
-			}
-			if change.Forwarding {
-				r.auditTimer.Within(driftDelay)
-			}
-		})
+		r.loop.Send(func() { r.hear(change) })
+	}
+}
+
+func (r *Reconciler) hear(change rtnl.Change) {
+	dirty := &r.dirtyLinks
+	dirty.indexes.addAll(slices.Values(change.Links))
+	dirty.rules, dirty.deleted = dirty.rules || change.Router, append(dirty.deleted, change.Deleted...)
+	if len(change.Links)+len(change.Deleted) > 0 || change.Router {
+		r.linksTimer.Within(settleTime)
+	}
+	if change.Lost {
+		r.auditTimer.Within(settleTime)
+	} else if change.Forwarding || r.legacy != nil && len(change.Links) > 0 { // A link takes inherited routes along.
+		r.auditTimer.Within(driftDelay)
 	}
 }
 
 // flush writes what is dirty: nexthops before the routes that use them, and
-// their removal after.
+// their removal after. What moves traffic to a backup comes first.
 func (r *Reconciler) flush() {
 	groups := r.dirtyGroups.take()
 	former := r.writeGroups(groups)
+	r.writeLabels(r.dirtyLabels.take())
 	r.writeRoutes(r.dirtyRoutes.take())
 	r.dropUnused(groups, former)
-	r.writeLabels(r.dirtyLabels.take())
 }
 
 // strays are objects in the kernel that have our mark and that nothing wants.
@@ -208,24 +235,28 @@ func (r *Reconciler) sweep(found strays) {
 // audit compares everything with the kernel, and mends what differs.
 func (r *Reconciler) audit() {
 	if r.troubled {
-		r.retryDelay = min(2*r.retryDelay, auditPeriod)
+		r.retryDelay = min(2*r.retryDelay, lastRetry)
 	} else {
 		r.retryDelay = firstRetry
 	}
-	r.troubled = false
-	r.auditTimer.Reset(auditPeriod)
+	r.troubled, r.patrol = false, nil
+	r.auditTimer.Stop()
+	r.patrolTimer.Reset(patrolPeriod)
 
-	r.reconcileLinks()
+	r.reconcileLinks(true)
 	found := r.readBack()
-	r.flush()
-	if !r.adoptionTimer.Running() {
-		r.sweep(found)
+	if r.legacy != nil {
+		r.review(found)
+		found = strays{}
 	}
+	r.flush()
+	r.sweep(found)
 }
 
 // failed reports an error, if there is one, and has the work tried again.
 func (r *Reconciler) failed(err error) {
 	if err != nil {
+		r.bus.KernelErrors.Add(1)
 		r.log.Warn("will try again", "reason", err)
 		r.retry()
 	}

@@ -22,7 +22,9 @@ func (r *Reconciler) labelsChanged(batch nsm.Batch[mpls.Label, nsm.LabelRoute]) 
 	for _, change := range batch.Changes {
 		entry := r.labels[change.Key]
 		if entry == nil {
-			entry = &labelRoute{label: change.Key}
+			if entry = (&labelRoute{label: change.Key}); r.legacy != nil {
+				entry.installed = r.legacy.labels[change.Key]
+			}
 			r.labels[change.Key] = entry
 		}
 		entry.wanted, entry.hops, entry.fault = !change.Deleted, change.Value.NextHops, pending
@@ -40,16 +42,26 @@ func (r *Reconciler) touchLabels() {
 func (r *Reconciler) writeLabels(dirty set[*labelRoute]) {
 	var changes batch
 	for entry := range dirty {
-		var paths []rtnl.Path
+		var w way
 		switch {
 		case !entry.wanted:
 			delete(r.labels, entry.label)
 		case r.bus.Platform.NoMPLS != "":
 			entry.fault = r.bus.Platform.NoMPLS
 		default:
-			paths, entry.fault = r.resolve(nsm.Global, entry.hops)
+			w = r.resolve(nsm.Global, entry.hops)
+			entry.fault = w.reason
 		}
+		r.labelUsers.note(entry, w.links)
+		paths := w.paths // A label route has no weights, and so no standby.
 		if slices.Equal(paths, entry.installed) {
+			if r.legacy != nil {
+				delete(r.legacy.labels, entry.label)
+			}
+			continue
+		}
+		if r.legacy != nil && r.legacy.labels[entry.label] != nil {
+			entry.fault = inheritedFault
 			continue
 		}
 		request := rtnl.DeleteLabelRoute(entry.label)

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"net/netip"
 	"slices"
 
@@ -15,23 +14,23 @@ import (
 	"github.com/selvedge-pe/selvedge/internal/nsm"
 )
 
-// A linkPass makes the kernel's links match the devices on the bus, once.
-type linkPass struct {
+// A linker makes the kernel's links match the devices on the bus, some at a time.
+type linker struct {
 	handle   *netlink.Handle
 	conn     *rtnl.Conn
 	platform nsm.Platform
-	want     map[string]nsm.Device
-	// placed outlives the pass. A link is set up when it is first placed, so
-	// one that an operator then takes down stays down.
-	placed map[string]placement
+
+	want map[string]nsm.Device
+	// byVRF and byParent have the names of the wanted devices.
+	byVRF, byParent index[string, string]
+	vrfs            set[string]
 
 	have inventory
-	// leastMTU is by port: Linux refuses a VLAN an MTU above its port's.
-	leastMTU map[string]int
+	// A link is set up when it is first placed, so one that an operator then
+	// takes down stays down.
+	placed map[string]placement
 	// faults says why a device could not be set up.
 	faults map[string]error
-	// failures are those that belong to no wanted device.
-	failures []error
 }
 
 const ethernetMTU = 1500
@@ -39,31 +38,75 @@ const ethernetMTU = 1500
 // A lack is a fault that trying again will not mend.
 type lack string
 
+const noSuchLink lack = "the kernel has no such interface"
+
 func (l lack) Error() string { return string(l) }
 
-// run leaves in p.have what the kernel has afterwards.
-func (p *linkPass) run() (err error) {
-	p.faults, p.leastMTU = map[string]error{}, map[string]int{}
-	for _, device := range p.want {
-		p.leastMTU[device.Parent] = max(p.leastMTU[device.Parent], device.MTU)
-		p.leastMTU[device.Name] = max(p.leastMTU[device.Name], device.FrameMTU)
+func newLinker(platform nsm.Platform) *linker {
+	return &linker{
+		platform: platform, want: map[string]nsm.Device{}, byVRF: index[string, string]{}, byParent: index[string, string]{},
+		vrfs: set[string]{}, have: newInventory(), placed: map[string]placement{}, faults: map[string]error{},
 	}
-	if p.have, err = readInventory(p.handle); err != nil {
-		return err
+}
+
+func (p *linker) wish(change nsm.Change[string, nsm.Device]) {
+	name, old := change.Key, p.want[change.Key]
+	p.byVRF.remove(old.VRF, name)
+	p.byParent.remove(old.Parent, name)
+	delete(p.vrfs, name)
+	delete(p.want, name)
+	if change.Deleted {
+		return
 	}
-	p.releaseUnwanted()
+	device := change.Value
+	p.want[name] = device
+	p.byVRF.add(device.VRF, name)
+	if device.Parent != "" {
+		p.byParent.add(device.Parent, name)
+	}
+	if device.Role == nsm.VRFDevice {
+		p.vrfs.add(name)
+	}
+}
+
+// addDependents adds a VRF's members and a port's VLANs, and theirs in turn.
+func (p *linker) addDependents(name string, names set[string]) {
+	for member := range p.byVRF[name] {
+		if names.add(member); member != name {
+			p.addDependents(member, names)
+		}
+	}
+	for vlan := range p.byParent[name] {
+		names.add(vlan)
+	}
+}
+
+// run sets up or gives back the named links. Its error is about those that are not wanted.
+func (p *linker) run(names set[string], rulesToo bool) error {
+	var devices []nsm.Device
+	var failures []error
+	for name := range names {
+		if device, wanted := p.want[name]; wanted {
+			devices = append(devices, device)
+		}
+		l := p.have.byName[name]
+		_, isVRF := p.vrfs[name]
+		rulesToo = rulesToo || isVRF || l != nil && l.isVRF()
+		delete(p.faults, name)
+		failures = append(failures, p.releaseIfUnwanted(name))
+	}
+	var isolation error
+	if rulesToo {
+		isolation = p.orderRules()
+	}
 
 	// VRFs come before their circuits, and ports before their VLANs.
-	devices := slices.SortedFunc(maps.Values(p.want), func(a, b nsm.Device) int {
+	slices.SortFunc(devices, func(a, b nsm.Device) int {
 		return cmp.Or(cmp.Compare(rank(a), rank(b)), cmp.Compare(a.Name, b.Name))
 	})
-	var isolation error
-	if len(devices) > 0 && devices[0].Role == nsm.VRFDevice && p.platform.NoVRF == "" {
-		isolation = p.isolateVRFs()
-	}
 	for _, device := range devices {
 		if device.Role == nsm.VRFDevice && isolation != nil {
-			p.faults[device.Name] = fmt.Errorf("cannot set the routing rules that isolate VRFs: %w", isolation)
+			p.faults[device.Name] = isolation
 		} else if err := p.setUp(device); err != nil {
 			p.faults[device.Name] = err
 		}
@@ -74,16 +117,26 @@ func (p *linkPass) run() (err error) {
 			p.faults[device.Name] = p.raise(device)
 		}
 	}
-	p.have, err = readInventory(p.handle)
-	return err
+	return errors.Join(append(failures, isolation)...)
 }
 
-func (p *linkPass) isolateVRFs() error {
-	changes, err := rtnl.IsolateVRFs()
-	if err != nil {
-		return err
+// orderRules isolates the VRFs while there are any.
+func (p *linker) orderRules() error {
+	if p.platform.NoVRF != "" {
+		return nil
 	}
-	return cmp.Or(p.conn.Do(changes...)...)
+	plan := rtnl.IsolateVRFs
+	if len(p.vrfs) == 0 && !p.have.hasOurVRF() {
+		plan = rtnl.ReleaseVRFs
+	}
+	changes, err := plan()
+	if err == nil {
+		err = cmp.Or(p.conn.Do(changes...)...)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot set the routing rules that isolate VRFs: %w", err)
+	}
+	return nil
 }
 
 func rank(device nsm.Device) int {
@@ -97,28 +150,28 @@ func rank(device nsm.Device) int {
 	}
 }
 
-func (p *linkPass) releaseUnwanted() {
-	for name, l := range p.have.byName {
-		device, wanted := p.want[name]
-		_, placed := p.placed[name]
-		var err error
-		switch {
-		case l.created() && (!wanted || !p.isKind(l, device)):
-			err = p.delete(l)
-		case !wanted && (placed || l.hasOurAddress()):
-			err = p.release(l)
-		}
-		if err != nil && !errors.Is(err, unix.ENODEV) {
-			p.failures = append(p.failures, fmt.Errorf("cannot release %s: %w", name, err))
-		} else if !wanted {
-			delete(p.placed, name)
-		}
+func (p *linker) releaseIfUnwanted(name string) (err error) {
+	l := p.have.byName[name]
+	device, wanted := p.want[name]
+	_, placed := p.placed[name]
+	switch {
+	case l == nil:
+	case l.created() && (!wanted || !p.isKind(l, device)):
+		err = p.delete(l)
+	case !wanted && (placed || l.hasOurAddress() || l.hasMemo()):
+		err = p.release(l)
 	}
-	maps.DeleteFunc(p.placed, func(name string, _ placement) bool { return p.have.byName[name] == nil })
+	if err != nil && !errors.Is(err, unix.ENODEV) {
+		return fmt.Errorf("cannot release %s: %w", name, err)
+	}
+	if !wanted || p.have.byName[name] == nil {
+		delete(p.placed, name)
+	}
+	return nil
 }
 
 // isKind reports whether a link is the VRF or VLAN that the device describes.
-func (p *linkPass) isKind(l *link, device nsm.Device) bool {
+func (p *linker) isKind(l *link, device nsm.Device) bool {
 	if device.Parent == "" {
 		return l.isVRF() == (device.Role == nsm.VRFDevice) && (l.isVRF() || !l.created())
 	}
@@ -127,26 +180,24 @@ func (p *linkPass) isKind(l *link, device nsm.Device) bool {
 	return isVLAN && parent != nil && vlan.VlanId == int(device.VLAN) && vlan.ParentIndex == parent.index()
 }
 
-func (p *linkPass) delete(l *link) error {
+func (p *linker) delete(l *link) error {
 	// A deleted VRF's links fall into the global table, so they go down first.
-	for _, member := range p.have.byName {
-		if member.Attrs().MasterIndex == l.index() {
-			if err := p.shut(member); err != nil && !errors.Is(err, unix.ENODEV) {
-				return err
-			}
+	for member := range p.have.members[l.index()] {
+		if err := p.shut(member); err != nil && !errors.Is(err, unix.ENODEV) {
+			return err
 		}
 	}
-	if err := p.handle.LinkDel(l.Link); err != nil {
+	if err := p.handle.LinkDel(l.Link); err != nil && !errors.Is(err, unix.ENODEV) {
 		return err
 	}
-	delete(p.have.byName, l.Attrs().Name)
+	p.have.remove(l)
 	return nil
 }
 
-// release gives back a port. One that faced a customer is left down.
-func (p *linkPass) release(l *link) error {
-	if p.placed[l.Attrs().Name].promiscuous {
-		if err := cmp.Or(p.shut(l), p.handle.SetPromiscOff(l.Link)); err != nil {
+// release gives back a port as it was found, but one that faced a customer is left down.
+func (p *linker) release(l *link) error {
+	if l.facesCustomer() {
+		if err := p.shut(l); err != nil {
 			return err
 		}
 	}
@@ -155,34 +206,31 @@ func (p *linkPass) release(l *link) error {
 			return err
 		}
 	}
-	return cmp.Or(sysctls{mplsInput(l.Attrs().Name): "0"}.apply(), p.removeAddresses(l, nil))
+	return cmp.Or(p.removeAddresses(l, nil), p.adjust(l, nil))
 }
 
-func (p *linkPass) setUp(device nsm.Device) error {
+func (p *linker) setUp(device nsm.Device) error {
 	if err := p.whyNotTake(device); err != nil {
+		// It may have been the provider's until now, and accept labelled packets.
+		if l := p.have.byName[device.Name]; device.Role == nsm.Circuit && (l.hasOurAddress() || l.hasMemo()) {
+			return cmp.Or(p.release(l), err)
+		}
 		return err
 	}
 	l, err := p.find(device)
 	if err != nil {
 		return err
 	}
-	if err := p.place(l, device); err != nil {
+	err = p.place(l, device)
+	if err != nil && !errors.As(err, new(refusedMTU)) {
 		// Up and outside its VRF, a customer's port would be in the global table.
 		return cmp.Or(p.shut(l), p.removeAddresses(l, device.Addresses), err)
 	}
-	if err := p.setAddresses(l, device.Addresses); err != nil {
-		return err
-	}
-	if mtu := cmp.Or(device.MTU, max(l.Attrs().MTU, p.leastMTU[device.Name])); mtu != l.Attrs().MTU {
-		if err := p.handle.LinkSetMTU(l.Link, mtu); err != nil {
-			return fmt.Errorf("the device refuses MTU %d: %w", mtu, err)
-		}
-	}
-	return nil
+	return cmp.Or(p.setAddresses(l, device.Addresses), err)
 }
 
 // find returns the device's link, which it creates if it is of a kind that we make.
-func (p *linkPass) find(device nsm.Device) (*link, error) {
+func (p *linker) find(device nsm.Device) (*link, error) {
 	l, parent := p.have.byName[device.Name], p.have.byName[device.Parent]
 	attributes := netlink.NewLinkAttrs()
 	attributes.Name = device.Name
@@ -196,7 +244,7 @@ func (p *linkPass) find(device nsm.Device) (*link, error) {
 	case device.Role == nsm.VRFDevice:
 		return p.create(&netlink.Vrf{LinkAttrs: attributes, Table: p.have.freeTable(device.Name)})
 	case device.Parent == "":
-		return nil, lack("the kernel has no such interface")
+		return nil, noSuchLink
 	case parent == nil:
 		return nil, lack("the kernel has no interface " + device.Parent + ", its parent")
 	}
@@ -211,19 +259,25 @@ func (p *linkPass) find(device nsm.Device) (*link, error) {
 	return l, err
 }
 
-func (p *linkPass) create(attributes netlink.Link) (*link, error) {
+func (p *linker) create(attributes netlink.Link) (*link, error) {
 	if err := p.handle.LinkAdd(attributes); err != nil {
 		return nil, fmt.Errorf("cannot create the device: %w", err)
 	}
 	if err := p.handle.LinkSetAlias(attributes, ownAlias); err != nil {
 		return nil, fmt.Errorf("cannot mark the device: %w", err)
 	}
-	return p.have.add(attributes), nil
+	if err := p.readName(attributes.Attrs().Name); err != nil {
+		return nil, err
+	}
+	if l := p.have.byName[attributes.Attrs().Name]; l != nil {
+		return l, nil
+	}
+	return nil, errors.New("the device has just been removed")
 }
 
 // setAddresses adds before it removes: with a link's last address, Linux would
 // delete the routes that others have over it.
-func (p *linkPass) setAddresses(l *link, addresses []netip.Prefix) error {
+func (p *linker) setAddresses(l *link, addresses []netip.Prefix) error {
 	for _, address := range addresses {
 		if l.hasAddress(address) {
 			continue
@@ -236,7 +290,7 @@ func (p *linkPass) setAddresses(l *link, addresses []netip.Prefix) error {
 }
 
 // removeAddresses removes those that we added and that are not to be kept.
-func (p *linkPass) removeAddresses(l *link, keep []netip.Prefix) error {
+func (p *linker) removeAddresses(l *link, keep []netip.Prefix) error {
 	for _, address := range l.addresses {
 		if !address.Ours || slices.Contains(keep, address.Prefix) {
 			continue

@@ -15,15 +15,23 @@ const firstNexthopID = 1_000_000
 
 // A group is the kernel nexthop that the routes with one set of next hops share.
 type group struct {
-	key    hopSet
-	hops   []nsm.NextHop
+	key  hopSet
+	hops []nsm.NextHop
+	// id is zero until the group is needed or adopted.
 	id     uint32
 	routes set[*route]
-	// paths are what the hops resolved to, and members are the IDs of those
-	// that the kernel has in the group: none if it lacks the group.
+	// paths are what the hops resolved to, and members are those that the kernel
+	// has in the group: none if it lacks the group.
 	paths   []*path
-	members []uint32
-	fault   string
+	members []rtnl.Member
+	// standby is set if the last path is one. The group is resilient from then on.
+	standby, resilient bool
+	fault              string
+
+	// needed is set once a route that is not inherited has wanted the group.
+	// Until then, forebears has the groups that its routes have in the kernel.
+	needed    bool
+	forebears set[uint32]
 }
 
 // A path is a kernel nexthop that groups have as a member.
@@ -57,7 +65,7 @@ func (r *Reconciler) groupFor(vrf string, hops []nsm.NextHop) *group {
 	}
 	g := r.groups[key]
 	if g == nil {
-		g = &group{key: key, hops: hops, id: r.newNexthopID(), routes: set[*route]{}}
+		g = &group{key: key, hops: hops, routes: set[*route]{}}
 		r.groups[key] = g
 		r.dirtyGroups.add(g)
 	}
@@ -89,27 +97,42 @@ func (r *Reconciler) tunnelsChanged(batch nsm.Batch[netip.Addr, nsm.Tunnel]) {
 	r.flushTimer.Within(0)
 }
 
-// writeGroups gives the dirty groups their present paths. It returns the paths
-// that they had, to be dropped once nothing in the kernel uses them.
-func (r *Reconciler) writeGroups(dirty set[*group]) (former []*path) {
-	missing := set[*path]{}
+// leftovers are to be dropped once nothing in the kernel uses them.
+type leftovers struct {
+	paths  []*path
+	groups []uint32
+}
+
+// writeGroups gives the dirty groups their present paths.
+func (r *Reconciler) writeGroups(dirty set[*group]) (former leftovers) {
+	missing, outgoing := set[*path]{}, map[*group]uint32{}
 	for g := range dirty {
-		former = append(former, g.paths...)
+		former.paths = append(former.paths, g.paths...)
 		g.paths = nil
 		if len(g.routes) == 0 {
+			r.groupUsers.note(g, nil)
 			continue
 		}
-		var resolved []rtnl.Path
-		resolved, g.fault = r.resolve(g.key.vrf, g.hops)
-		for _, way := range resolved {
-			p := r.paths[way]
-			if p == nil {
-				p = &path{Path: way, id: r.newNexthopID()}
-				r.paths[way] = p
+		w := r.resolve(g.key.vrf, g.hops)
+		g.fault, g.standby = w.reason, len(w.standby) > 0
+		r.groupUsers.note(g, w.links)
+		if g.id == 0 && !r.adoptGroup(g, w) && !g.needed {
+			g.fault = inheritedFault
+			continue
+		}
+		// Linux cannot make a group resilient, so its routes move to a new one.
+		if g.id == 0 || g.standby && !g.resilient {
+			if g.id != 0 {
+				former.groups = append(former.groups, g.id)
 			}
-			p.users++
-			g.paths = append(g.paths, p)
-			if !p.installed {
+			if len(g.members) > 0 {
+				outgoing[g] = g.id
+			}
+			g.id, g.resilient, g.members, g.forebears = r.newNexthopID(), g.standby, nil, nil
+		}
+		for _, way := range w.all() {
+			p := r.usePath(way)
+			if g.paths = append(g.paths, p); !p.installed {
 				missing.add(p)
 			}
 		}
@@ -120,33 +143,63 @@ func (r *Reconciler) writeGroups(dirty set[*group]) (former []*path) {
 		changes.add(rtnl.SetPath(p.id, p.Path), func(err error) { p.installed, p.fault = err == nil, refusal(err) })
 	}
 	r.commit(&changes)
+	// The routes move one at a time, and must not use a failed path until their turn.
+	for g, id := range outgoing {
+		if members := active(g.usable()); len(members) > 0 {
+			changes.add(rtnl.ChangeGroup(id, false, members), nil)
+		}
+	}
 	for g := range dirty {
-		if len(g.routes) > 0 {
+		if len(g.routes) > 0 && g.id != 0 {
 			r.writeMembers(g, &changes)
 		}
 	}
-	r.commit(&changes)
+	if len(changes.requests) > 0 {
+		withoutRouteEchoes(func() { r.commit(&changes) })
+	}
 	return former
 }
 
-func (r *Reconciler) writeMembers(g *group, changes *batch) {
-	var members []uint32
-	for _, p := range g.paths {
-		if p.installed {
-			members = append(members, p.id)
+func (r *Reconciler) usePath(way rtnl.Path) *path {
+	p := r.paths[way]
+	if p == nil {
+		if p = (&path{Path: way}); r.legacy != nil {
+			p.id, p.installed = r.legacy.paths[way]
 		}
+		if p.id == 0 {
+			p.id = r.newNexthopID()
+		}
+		r.paths[way] = p
+	}
+	p.users++
+	return p
+}
+
+// usable is the group's paths that the kernel has.
+func (g *group) usable() (members []rtnl.Member) {
+	for i, p := range g.paths {
+		if p.installed {
+			members = append(members, rtnl.Member{ID: p.id, Standby: g.standby && i == len(g.paths)-1})
+		}
+	}
+	return members
+}
+
+func (r *Reconciler) writeMembers(g *group, changes *batch) {
+	members := g.usable()
+	for _, p := range g.paths {
 		g.fault = cmp.Or(g.fault, p.fault)
 	}
 	var request rtnl.Request
 	switch {
-	case slices.Equal(members, g.members):
+	case sameMembers(members, g.members), len(members) == 0 && r.legacy.holds(g.id):
 		return
 	case len(members) == 0:
 		request = rtnl.DeleteNexthop(g.id)
 	case len(g.members) == 0:
-		request = rtnl.AddGroup(g.id, members)
+		request = rtnl.AddGroup(g.id, g.resilient, members)
 	default:
-		request = rtnl.ChangeGroup(g.id, members)
+		request = rtnl.ChangeGroup(g.id, g.resilient, members)
 	}
 	changes.add(request, func(err error) {
 		if err == nil {
@@ -157,11 +210,16 @@ func (r *Reconciler) writeMembers(g *group, changes *batch) {
 	})
 }
 
+// sameMembers allows for a standby that is left alone, and so has all the traffic.
+func sameMembers(a, b []rtnl.Member) bool {
+	return slices.Equal(a, b) || len(a) == 1 && len(b) == 1 && a[0].ID == b[0].ID
+}
+
 // setMembers records what the kernel has. A group's routes come and go with it.
-func (r *Reconciler) setMembers(g *group, members []uint32) {
+func (r *Reconciler) setMembers(g *group, members []rtnl.Member) {
 	if (len(members) == 0) != (len(g.members) == 0) {
 		for route := range g.routes {
-			if route.installed.Nexthop == g.id {
+			if len(members) == 0 && route.installed.Nexthop == g.id {
 				route.installed = rtnl.Route{}
 			}
 			r.dirtyRoutes.add(route)
@@ -171,25 +229,62 @@ func (r *Reconciler) setMembers(g *group, members []uint32) {
 }
 
 // dropUnused removes the groups without routes, and the paths without groups.
-func (r *Reconciler) dropUnused(groups set[*group], former []*path) {
+func (r *Reconciler) dropUnused(groups set[*group], former leftovers) {
 	var changes batch
 	drop := func(id uint32) {
-		changes.add(rtnl.DeleteNexthop(id), nil)
-		delete(r.takenNexthopIDs, id)
-	}
-	for g := range groups {
-		if len(g.routes) == 0 {
-			delete(r.groups, g.key)
-			drop(g.id)
+		if id != 0 && !r.legacy.holds(id) {
+			changes.add(rtnl.DeleteNexthop(id), nil)
+			delete(r.takenNexthopIDs, id)
 		}
 	}
-	for _, p := range former {
-		if p.users--; p.users == 0 {
-			delete(r.paths, p.Path)
-			drop(p.id)
+	for g := range groups {
+		if len(g.routes) > 0 {
+			continue
+		}
+		delete(r.groups, g.key)
+		if drop(g.id); r.legacy.holds(g.id) {
+			r.legacy.groups[g.id] = rtnl.Nexthop{Members: g.members, Resilient: g.resilient}
+		}
+	}
+	for _, id := range former.groups {
+		drop(id)
+	}
+	for _, p := range former.paths {
+		if p.users--; p.users > 0 {
+			continue
+		}
+		delete(r.paths, p.Path)
+		if drop(p.id); r.legacy.holds(p.id) && p.installed {
+			r.legacy.paths[p.Path] = p.id
 		}
 	}
 	r.commit(&changes)
+}
+
+// checkPaths learns which paths over a link Linux has deleted when it went down,
+// however briefly. It then took them out of their groups too.
+func (r *Reconciler) checkPaths(name string, index int) {
+	groups := r.groupUsers.byLink[name]
+	if len(groups) == 0 || index == 0 {
+		return
+	}
+	ids, err := r.conn.NexthopsOver(index)
+	if err != nil {
+		r.failed(fmt.Errorf("cannot read the nexthops: %w", err))
+		return
+	}
+	present := set[uint32]{}
+	present.addAll(slices.Values(ids))
+	for g := range groups {
+		members := g.members
+		for _, p := range g.paths {
+			if p.Link == index && !present.has(p.id) {
+				p.installed = false
+				members = slices.DeleteFunc(slices.Clone(members), func(m rtnl.Member) bool { return m.ID == p.id })
+			}
+		}
+		r.setMembers(g, members)
+	}
 }
 
 // readNexthops learns which nexthops the kernel still has, and marks every
@@ -217,7 +312,9 @@ func (r *Reconciler) readNexthops() (strays map[uint32]rtnl.Nexthop) {
 		p.installed = claim(p.id).Path == p.Path
 	}
 	for _, g := range r.groups {
-		r.setMembers(g, claim(g.id).Members)
+		if g.id != 0 {
+			r.setMembers(g, claim(g.id).Members)
+		}
 		r.dirtyGroups.add(g)
 	}
 	return strays

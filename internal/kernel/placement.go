@@ -3,8 +3,6 @@ package kernel
 import (
 	"fmt"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/selvedge-pe/selvedge/internal/nsm"
 )
 
@@ -12,30 +10,45 @@ import (
 type placement struct {
 	index int
 	vrf   string
-	// promiscuous is set on a port that we made so, for its Ethernet circuits.
-	promiscuous bool
 }
 
-// whyNotTake keeps a port that is named only as a parent from customers
-// while it has an address from somebody else: the machine may be managed by it.
-func (p *linkPass) whyNotTake(port nsm.Device) error {
-	l := p.have.byName[port.Name]
-	if l == nil || port.Role != nsm.Trunk || port.VRF == nsm.Global && port.FrameMTU == 0 {
+// whyNotTake keeps a link that the provider's interfaces do not list from
+// customers while somebody else uses it: the machine may be managed by it.
+func (p *linker) whyNotTake(device nsm.Device) error {
+	l := p.have.byName[device.Name]
+	if l == nil || !p.wouldSeize(l, device) {
 		return nil
 	}
-	if vrf := p.have.vrfOf(l); vrf != nil && vrf.created() {
-		return nil
+	mend := "remove that, or list the port under interfaces"
+	if device.Role == nsm.Circuit {
+		mend = "remove that, or choose another interface"
 	}
 	for _, address := range l.addresses {
 		if !address.Ours {
-			return lack(fmt.Sprintf("%s is in use with the address %s; remove that, or list the port under interfaces", port.Name, address.Prefix))
+			return lack(fmt.Sprintf("%s is in use with the address %s; %s", device.Name, address.Prefix, mend))
 		}
+	}
+	// A link has one master, so a VRF would take it out of its bond or bridge.
+	if master := p.have.byIndex[l.Attrs().MasterIndex]; master != nil && !master.isVRF() {
+		return lack(fmt.Sprintf("%s is in use as a member of %s; take it out, or choose another interface", device.Name, master.Attrs().Name))
 	}
 	return nil
 }
 
-// place puts a link in its VRF or takes it out of one, and sets its sysctls.
-func (p *linkPass) place(l *link, device nsm.Device) error {
+// wouldSeize reports whether the device gives customers a link that is not theirs yet.
+func (p *linker) wouldSeize(l *link, device nsm.Device) bool {
+	if vrf := p.have.vrfOf(l); vrf != nil && vrf.created() {
+		return false
+	}
+	if device.Role == nsm.Circuit {
+		// One that has slipped out of its VRF must go back, whatever it has.
+		return !l.created() && !l.facesCustomer()
+	}
+	return device.Role == nsm.Trunk && (device.VRF != nsm.Global || device.Ethernet)
+}
+
+// place puts a link in its VRF or takes it out of one, and adjusts its settings.
+func (p *linker) place(l *link, device nsm.Device) error {
 	present, vrf := p.have.vrfOf(l), p.have.byName[device.VRF]
 	switch {
 	case device.Role == nsm.VRFDevice:
@@ -54,16 +67,18 @@ func (p *linkPass) place(l *link, device nsm.Device) error {
 			return fmt.Errorf("cannot join VRF %s: %w", device.VRF, err)
 		}
 	}
-	if err := linkSysctls(device).apply(); err != nil || device.Role != nsm.Circuit {
-		return err
+	if device.Role == nsm.Circuit {
+		// The customer's untagged frames would be in the global table.
+		if err := p.whyNotTake(p.want[device.Parent]); err != nil {
+			return err
+		}
 	}
-	// The customer's untagged frames would be in the global table.
-	return p.whyNotTake(p.want[device.Parent])
+	return p.adjust(l, wantedSettings(device, l.Attrs().MTU))
 }
 
 // move gives a link another master, or none for zero, and leaves it down. Linux
 // would bring it up in the global table on its way from one VRF to another.
-func (p *linkPass) move(l *link, master int) error {
+func (p *linker) move(l *link, master int) error {
 	if err := p.shut(l); err != nil {
 		return err
 	}
@@ -71,28 +86,20 @@ func (p *linkPass) move(l *link, master int) error {
 }
 
 // raise sets a link up, unless it has been up in its present place before.
-func (p *linkPass) raise(device nsm.Device) error {
+func (p *linker) raise(device nsm.Device) error {
 	l := p.have.byName[device.Name]
-	was, here := p.placed[device.Name], placement{l.index(), device.VRF, device.FrameMTU != 0}
-	var err error
-	switch isPromiscuous := l.Attrs().RawFlags&unix.IFF_PROMISC != 0; {
-	case here.promiscuous && !isPromiscuous:
-		err = p.handle.SetPromiscOn(l.Link)
-	case was.promiscuous && !here.promiscuous:
-		err = p.handle.SetPromiscOff(l.Link)
-	}
-	if err == nil && (was.index != here.index || was.vrf != here.vrf) {
-		err = p.handle.LinkSetUp(l.Link)
-	}
-	if err != nil {
-		return fmt.Errorf("cannot set the link up: %w", err)
+	here := placement{l.index(), device.VRF}
+	if p.placed[device.Name] != here {
+		if err := p.handle.LinkSetUp(l.Link); err != nil {
+			return fmt.Errorf("cannot set the link up: %w", err)
+		}
 	}
 	p.placed[device.Name] = here
 	return nil
 }
 
 // shut takes a link down until it is placed again.
-func (p *linkPass) shut(l *link) error {
+func (p *linker) shut(l *link) error {
 	delete(p.placed, l.Attrs().Name)
 	return p.handle.LinkSetDown(l.Link)
 }

@@ -10,13 +10,45 @@ import (
 	"github.com/selvedge-pe/selvedge/internal/nsm"
 )
 
-// resolve returns the paths that next hops stand for now, or why there are none.
-// The links that they name must be in the VRF.
-func (r *Reconciler) resolve(vrf string, hops []nsm.NextHop) (paths []rtnl.Path, reason string) {
-	return r.resolveOver(vrf, hops, mpls.Stack{})
+// A way is what next hops stand for now.
+type way struct {
+	paths []rtnl.Path
+	// standby has at most one path: that to take if the link of all the others fails.
+	standby []rtnl.Path
+	// reason says why there are no paths.
+	reason string
+	// links are those that all this depends on.
+	links []string
 }
 
-func (r *Reconciler) resolveOver(vrf string, hops []nsm.NextHop, inner mpls.Stack) (paths []rtnl.Path, reason string) {
+func (w way) all() []rtnl.Path { return slices.Concat(w.paths, w.standby) }
+
+// A resolver finds the paths of one set of next hops.
+type resolver struct {
+	*Reconciler
+	consulted []string
+	// anyRouter allows those that BFD has lost.
+	anyRouter bool
+	// shunned is the index of a link to do without.
+	shunned int
+}
+
+// resolve finds the way of some next hops. The links that they name must be in the VRF.
+func (r *Reconciler) resolve(vrf string, hops []nsm.NextHop) (w way) {
+	search := resolver{Reconciler: r}
+	if w.paths, w.reason = search.resolveOver(vrf, hops, mpls.Stack{}); len(w.paths) == 0 {
+		search.anyRouter = true
+		w.paths, w.reason = search.resolveOver(vrf, hops, mpls.Stack{})
+	} else if !slices.ContainsFunc(w.paths, func(p rtnl.Path) bool { return p.Link != w.paths[0].Link }) {
+		search.shunned = w.paths[0].Link
+		others, _ := search.resolveOver(vrf, hops, mpls.Stack{})
+		w.standby = others[:min(len(others), 1)]
+	}
+	w.links = search.consulted
+	return w
+}
+
+func (r *resolver) resolveOver(vrf string, hops []nsm.NextHop, inner mpls.Stack) (paths []rtnl.Path, reason string) {
 	for _, backup := range []bool{false, true} {
 		for _, hop := range hops {
 			if hop.Backup != backup {
@@ -37,7 +69,7 @@ func (r *Reconciler) resolveOver(vrf string, hops []nsm.NextHop, inner mpls.Stac
 	return nil, cmp.Or(reason, "it has no next hop")
 }
 
-func (r *Reconciler) resolveHop(vrf string, hop nsm.NextHop, labels mpls.Stack) (paths []rtnl.Path, reason string) {
+func (r *resolver) resolveHop(vrf string, hop nsm.NextHop, labels mpls.Stack) (paths []rtnl.Path, reason string) {
 	var name string
 	switch hop.Kind {
 	case nsm.Tunnelled:
@@ -47,10 +79,6 @@ func (r *Reconciler) resolveHop(vrf string, hop nsm.NextHop, labels mpls.Stack) 
 		}
 		return r.resolveOver(nsm.Global, tunnel.NextHops, labels)
 	case nsm.Direct:
-		// A link moves before the routes over it are withdrawn.
-		if l, ok := r.links[hop.Interface]; ok && l.Device.VRF != vrf {
-			return nil, hop.Interface + " has moved to another table"
-		}
 		name = hop.Interface
 	case nsm.Lookup:
 		// A packet sent out of a VRF device, or of lo, is routed in its table.
@@ -58,9 +86,41 @@ func (r *Reconciler) resolveHop(vrf string, hop nsm.NextHop, labels mpls.Stack) 
 	default:
 		return nil, fmt.Sprintf("the kernel cannot forward by %s", hop)
 	}
-	state := r.links[name].State
+	if !slices.Contains(r.consulted, name) {
+		r.consulted = append(r.consulted, name)
+	}
+	l, known := r.links[name]
+	// A link moves before the routes over it are withdrawn.
+	if known && hop.Kind == nsm.Direct && l.Device.VRF != vrf {
+		return nil, name + " has moved to another table"
+	}
+	state := l.State
 	if !state.Up {
 		return nil, fmt.Sprintf("%s is down: %s", name, cmp.Or(state.Reason, "it is not configured"))
 	}
+	if _, silent := r.bus.BFD.Silent.Get(nsm.Adjacency{Interface: name, Gateway: hop.Gateway}); silent && !r.anyRouter || state.Index == r.shunned {
+		return nil, ""
+	}
+	if hop.Repair.IsValid() {
+		tunnel, ok := r.bus.Repairs.Get(hop)
+		if !ok || r.bus.Platform.NoMPLS != "" {
+			return nil, fmt.Sprintf("no label path leads to %s, the remote alternate", hop.Repair)
+		}
+		labels = tunnel.Over(labels)
+	}
 	return []rtnl.Path{{Link: state.Index, Gateway: hop.Gateway, Labels: labels}}, ""
+}
+
+func (r *Reconciler) silenceChanged(batch nsm.Batch[nsm.Adjacency, struct{}]) {
+	for _, change := range batch.Changes {
+		r.touchUsers(change.Key.Interface, false)
+	}
+	r.flush()
+}
+
+func (r *Reconciler) repairsChanged(batch nsm.Batch[nsm.NextHop, mpls.Stack]) {
+	for _, change := range batch.Changes {
+		r.touchUsers(change.Key.Interface, false)
+	}
+	r.flushTimer.Within(0)
 }

@@ -16,6 +16,9 @@ type table struct {
 	*nsm.Table
 	routes  map[netip.Prefix]*route
 	unwatch func()
+	// inherited has the previous run's routes, which are left as they are. It is
+	// nil once the table's restart is over.
+	inherited map[netip.Prefix]rtnl.Route
 }
 
 // A route is one prefix of a table, for as long as the bus or the kernel has it.
@@ -27,6 +30,12 @@ type route struct {
 	group     *group
 	installed rtnl.Route
 	fault     string
+	seenBy    *patrol
+}
+
+func (entry *route) held() bool {
+	_, inherited := entry.table.inherited[entry.prefix]
+	return inherited
 }
 
 func (r *Reconciler) tablesChanged(batch nsm.Batch[string, *nsm.Table]) {
@@ -42,15 +51,25 @@ func (r *Reconciler) tablesChanged(batch nsm.Batch[string, *nsm.Table]) {
 			t := &table{Table: change.Value, routes: map[netip.Prefix]*route{}}
 			t.unwatch = t.RIB.Selected.Watch(r.loop, func(batch nsm.Batch[netip.Prefix, nsm.Route]) { r.routesChanged(t, batch) })
 			r.tables[change.Key] = t
+			if id := r.tableID(t.VRF); r.legacy != nil {
+				t.inherited = r.legacy.routes[id]
+				delete(r.legacy.routes, id)
+			}
+			for name := range r.linker.byVRF[change.Key] {
+				if l, known := r.links[name]; known && l.Device.VRF == change.Key {
+					r.publishLink(l)
+				}
+			}
 		}
 	}
 	// The routes of a table must be gone before those of its successor come.
 	r.flush()
-	r.linksTimer.Within(0)
 }
 
 func (r *Reconciler) dropTable(t *table) {
 	t.unwatch()
+	delete(r.backlogged, t)
+	r.sweep(strays{routes: r.release(t)})
 	for _, route := range t.routes {
 		r.want(route, false, nil)
 	}
@@ -58,12 +77,15 @@ func (r *Reconciler) dropTable(t *table) {
 }
 
 func (r *Reconciler) routesChanged(t *table, batch nsm.Batch[netip.Prefix, nsm.Route]) {
+	if delete(r.backlogged, t); len(batch.Changes) == nsm.MaxBatch {
+		r.backlogged.add(t)
+	}
 	for _, change := range batch.Changes {
 		// The kernel makes connected routes itself.
 		wanted := !change.Deleted && change.Value.Source.Protocol != nsm.Connected
 		entry := t.routes[change.Key]
 		if entry == nil {
-			entry = &route{table: t, prefix: change.Key}
+			entry = &route{table: t, prefix: change.Key, installed: t.inherited[change.Key]}
 			t.routes[change.Key] = entry
 		}
 		var g *group
@@ -83,9 +105,25 @@ func (r *Reconciler) want(entry *route, wanted bool, g *group) {
 	}
 	if g != nil {
 		g.routes.add(entry)
+		r.noteUse(g, entry)
 	}
 	entry.wanted, entry.group = wanted, g
 	r.dirtyRoutes.add(entry)
+}
+
+// noteUse has a group that is not yet in the kernel written or adopted.
+func (r *Reconciler) noteUse(g *group, entry *route) {
+	if g.id != 0 {
+		return
+	}
+	if r.legacy != nil && entry.installed.Nexthop != 0 {
+		if g.forebears == nil {
+			g.forebears = set[uint32]{}
+		}
+		g.forebears.add(entry.installed.Nexthop)
+	}
+	g.needed = g.needed || !entry.held()
+	r.dirtyGroups.add(g)
 }
 
 func (r *Reconciler) touchRoutes(t *table) {
@@ -102,15 +140,17 @@ func (r *Reconciler) tableID(vrf string) uint32 {
 	return r.links[vrf].Table
 }
 
-// target is what the kernel should have for a route, or why it is to have nothing.
-func (r *Reconciler) target(entry *route) (target rtnl.Route, reason string) {
-	vrf := entry.table.VRF
-	target = rtnl.Route{Table: r.tableID(vrf), Prefix: entry.prefix}
+func (r *Reconciler) whyNoTable(vrf string) string {
+	return fmt.Sprintf("VRF %s is down: %s", vrf, r.links[vrf].State.Reason)
+}
+
+// targetIn is what the kernel should have for a route in the table with a number,
+// which is zero if there is none. Where its next hops are at fault, it says why.
+func (entry *route) targetIn(table uint32) (target rtnl.Route, reason string) {
+	target = rtnl.Route{Table: table, Prefix: entry.prefix}
 	switch {
-	case !entry.wanted:
+	case !entry.wanted || table == 0:
 		return rtnl.Route{}, ""
-	case target.Table == 0:
-		return rtnl.Route{}, fmt.Sprintf("VRF %s is down: %s", vrf, r.links[vrf].State.Reason)
 	case entry.group == nil:
 		return target, ""
 	case len(entry.group.members) == 0:
@@ -123,11 +163,13 @@ func (r *Reconciler) target(entry *route) (target rtnl.Route, reason string) {
 func (r *Reconciler) writeRoutes(dirty set[*route]) {
 	var changes batch
 	for entry := range dirty {
-		target, _ := r.target(entry)
+		table := r.tableID(entry.table.VRF)
+		r.patrol.note(entry, table)
+		target, _ := entry.targetIn(table)
 		if !entry.wanted {
 			delete(entry.table.routes, entry.prefix) // If the deletion fails, an audit finds a stray.
 		}
-		if target == entry.installed {
+		if target == entry.installed || entry.held() {
 			continue
 		}
 		if entry.installed.Table != 0 && entry.installed.Table != target.Table {
@@ -153,7 +195,7 @@ func (r *Reconciler) readRoutes() (strays []rtnl.Route) {
 		r.failed(fmt.Errorf("cannot read the routes: %w", err))
 		return nil
 	}
-	r.restoreConnected(connected)
+	r.commit(r.missingConnected(connected))
 	byID := map[uint32]*table{}
 	for vrf, t := range r.tables {
 		byID[r.tableID(vrf)] = t

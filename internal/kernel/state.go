@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"maps"
-	"net/netip"
 	"slices"
 
 	"github.com/selvedge-pe/selvedge/internal/loop"
@@ -13,12 +12,14 @@ import (
 
 const pending = "it is waiting to be installed"
 
-// Links lists the configured devices by VRF and name.
-func (r *Reconciler) Links(ctx context.Context) ([]Link, error) {
-	return loop.Ask(ctx, r.loop, func() []Link {
-		return slices.SortedFunc(maps.Values(r.links), func(a, b Link) int {
-			return cmp.Or(cmp.Compare(a.Device.VRF, b.Device.VRF), cmp.Compare(a.Device.Name, b.Device.Name))
-		})
+// Links lists the configured devices by VRF and name: all, or only those of some VRFs.
+func (r *Reconciler) Links(ctx context.Context, only ...string) ([]Link, error) {
+	if len(only) > 0 {
+		links, err := r.LinksOf(ctx, only)
+		return slices.Concat(links...), err
+	}
+	return loop.Rows(ctx, r.loop, func() []Link { return slices.Collect(maps.Values(r.links)) }, func(a, b Link) int {
+		return cmp.Or(cmp.Compare(a.Device.VRF, b.Device.VRF), cmp.Compare(a.Device.Name, b.Device.Name))
 	})
 }
 
@@ -35,31 +36,45 @@ func (s Status[K]) WhyNot(key K) string {
 	return pending
 }
 
-// Routes reports on a table's selected routes, other than the connected ones.
-func (r *Reconciler) Routes(ctx context.Context, vrf string) (Status[netip.Prefix], error) {
-	return loop.Ask(ctx, r.loop, func() Status[netip.Prefix] {
-		status := Status[netip.Prefix]{map[netip.Prefix]string{}}
-		if r.tables[vrf] == nil {
-			return status
-		}
-		for prefix, entry := range r.tables[vrf].routes {
-			target, reason := r.target(entry)
-			if reason == "" && (!entry.wanted || target != entry.installed) {
-				reason = cmp.Or(entry.fault, pending)
+// TheseLabels reports on some label routes.
+func (r *Reconciler) TheseLabels(ctx context.Context, labels []mpls.Label) (Status[mpls.Label], error) {
+	return loop.Ask(ctx, r.loop, func() Status[mpls.Label] {
+		status := Status[mpls.Label]{make(map[mpls.Label]string, len(labels))}
+		for _, label := range labels {
+			if entry := r.labels[label]; entry != nil {
+				status.faults[label] = entry.fault
 			}
-			status.faults[prefix] = reason
 		}
 		return status
 	})
 }
 
-// Labels reports on the label routes.
-func (r *Reconciler) Labels(ctx context.Context) (Status[mpls.Label], error) {
-	return loop.Ask(ctx, r.loop, func() Status[mpls.Label] {
-		status := Status[mpls.Label]{make(map[mpls.Label]string, len(r.labels))}
-		for label, entry := range r.labels {
-			status.faults[label] = entry.fault
+// LinksOf lists, for each of some VRFs, its devices by name.
+func (r *Reconciler) LinksOf(ctx context.Context, vrfs []string) ([][]Link, error) {
+	return loop.Ask(ctx, r.loop, func() [][]Link {
+		links := make([][]Link, len(vrfs))
+		for i, vrf := range vrfs {
+			for _, name := range slices.Sorted(maps.Keys(r.linker.byVRF[vrf])) {
+				if l, known := r.links[name]; known {
+					links[i] = append(links[i], l)
+				}
+			}
 		}
-		return status
+		return links
+	})
+}
+
+// Settle returns when the kernel has been given what the bus wants now.
+func (r *Reconciler) Settle(ctx context.Context) error {
+	return loop.Do(ctx, r.loop, func() {
+		r.bus.Tables.CatchUp(r.loop)
+		r.bus.LabelRoutes.CatchUp(r.loop)
+		for t := range r.backlogged.take() {
+			t.RIB.Selected.CatchUp(r.loop)
+		}
+		if len(r.dirtyLinks.names) > 0 {
+			r.reconcileLinks(false)
+		}
+		r.flush()
 	})
 }

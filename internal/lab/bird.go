@@ -20,6 +20,9 @@ func (bird) state(n *Node) []Query {
 	if strings.Contains(n.spec.config, "protocol ospf") {
 		queries = append(queries, n.Birdc("show ospf neighbors"), n.Birdc("show ospf lsadb"))
 	}
+	if strings.Contains(n.spec.config, "protocol bfd") {
+		queries = append(queries, n.Birdc("show bfd sessions"))
+	}
 	return queries
 }
 

@@ -77,8 +77,34 @@ func (n *Node) Send(port string, frame []byte) error {
 	return n.Repeat(port, [][]byte{frame}, time.Millisecond, 1)
 }
 
+// TimeBurst transmits a frame so many times without a pause, and says how long that took.
+func (n *Node) TimeBurst(port string, frame []byte, times int) (took time.Duration, _ error) {
+	err := n.Do(func() error {
+		socket, err := openPort(port, 0)
+		if err != nil {
+			return err
+		}
+		start := time.Now()
+		for i := 0; i < times && err == nil; i++ {
+			_, err = unix.Write(socket, frame)
+		}
+		took = time.Since(start)
+		return errors.Join(err, unix.Close(socket))
+	})
+	return took, err
+}
+
 // Repeat transmits some frames so many times, once in each interval.
 func (n *Node) Repeat(port string, frames [][]byte, interval time.Duration, times int) error {
+	return n.repeat(port, frames, interval, times, nil)
+}
+
+// RepeatUntil is Repeat until done is closed, or for about as long as the limit.
+func (n *Node) RepeatUntil(port string, frames [][]byte, interval time.Duration, done <-chan struct{}, limit time.Duration) error {
+	return n.repeat(port, frames, interval, int(limit/interval), done)
+}
+
+func (n *Node) repeat(port string, frames [][]byte, interval time.Duration, times int, done <-chan struct{}) error {
 	return n.Do(func() error {
 		socket, err := openPort(port, 0)
 		if err != nil {
@@ -88,7 +114,11 @@ func (n *Node) Repeat(port string, frames [][]byte, interval time.Duration, time
 		defer ticker.Stop()
 		for i := 0; i < times*len(frames) && err == nil; i++ {
 			if i > 0 && i%len(frames) == 0 {
-				<-ticker.C
+				select {
+				case <-ticker.C:
+				case <-done:
+					return unix.Close(socket)
+				}
 			}
 			_, err = unix.Write(socket, frames[i%len(frames)])
 		}
@@ -183,12 +213,24 @@ func (c *Capture) Tshark(filter string, fields ...string) Query {
 // WellFormed is the condition that there are frames, and that tshark finds
 // none of them malformed.
 func (c *Capture) WellFormed() error {
-	err := c.Tshark(`_ws.malformed || _ws.expert.severity == error`).
-		satisfies("malformed frames", func(text string) bool { return text == "" })()
+	err := c.Tshark(`_ws.malformed || _ws.expert.severity == error`, "_ws.expert.severity", "ldp.msg.tlv.status.data", "frame.number", "_ws.col.Info").
+		satisfies("malformed frames", func(text string) bool {
+			return !slices.ContainsFunc(slices.Collect(strings.Lines(text)), malformed)
+		})()
 	if err == nil && len(c.frames) == 0 {
 		return fmt.Errorf("%s: nothing was captured on %s", c.node.Name, c.port)
 	}
 	return err
+}
+
+// malformed judges a frame by its severities and its LDP status codes. Each
+// End-of-LIB may cost one error: tshark 4.0 does not know its typed wildcard.
+func malformed(line string) bool {
+	const severe, endOfLIB = "8388608", "0x0000002f"
+	severities, rest, _ := strings.Cut(line, "\t")
+	statuses, _, _ := strings.Cut(rest, "\t")
+	excused := strings.Count(statuses, endOfLIB)
+	return excused == 0 || strings.Count(severities, severe) > excused
 }
 
 func (c *Capture) pcap() (*bytes.Buffer, error) {

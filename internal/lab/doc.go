@@ -20,8 +20,8 @@
 //		lab.Wait(t, p.Vty("show ip ospf neighbor").Lacks("Full"))
 //	})
 //
-// A [Condition] is any func() error, and most come from a [Query]: [Node.Sh],
-// [Node.Log], [Node.Vty], [Node.Birdc], [Node.Show], [Node.State]. [Decode]
+// A [Condition] is any func() error, and most come from a [Query]: [Handle.Sh],
+// [Node.Log], [Node.Vty], [Node.Birdc], [Handle.Show], [Handle.State]. [Decode]
 // reads one into a type, such as a slice of a module's own rows. [Node.Stop],
 // [Node.Kill] and [Node.Start] control the daemons. A test that fails prints the
 // state and the log of every node.
@@ -34,5 +34,6 @@
 //
 // [Run] uses the host's kernel if it can. When the user is not root, or the
 // topology needs VRF and MPLS and the host lacks them, it runs the same test
-// again in a QEMU guest and reports that outcome.
+// again in a QEMU guest and reports that outcome. [Drive] keeps the test on the
+// host, where a browser is fast enough, and puts only the routers in the guest.
 package lab

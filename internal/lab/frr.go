@@ -29,6 +29,7 @@ var frrDaemons = []struct {
 }{
 	{name: "zebra"},
 	{name: "mgmtd"},
+	{"bfdd", "bfd", []string{"show bfd peers"}},
 	{"staticd", "ip route ", nil},
 	{"ospfd", "router ospf", []string{"show ip ospf neighbor", "show ip ospf database"}},
 	{"ldpd", "mpls ldp", []string{"show mpls ldp neighbor", "show mpls ldp binding"}},

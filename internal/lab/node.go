@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -16,11 +17,9 @@ import (
 
 // Node is one network namespace and the daemons in it.
 type Node struct {
-	Name string
+	Handle
 	// Namespace is its name for "ip netns exec".
 	Namespace string
-	// Dir holds its configuration, sockets, state and log.
-	Dir string
 
 	net       *Network
 	spec      Spec
@@ -33,8 +32,8 @@ func newNode(net *Network, name string, spec Spec) (*Node, error) {
 	if work == "" {
 		return nil, errors.New("the program does not run under lab.Main")
 	}
-	n := &Node{Name: name, Namespace: net.prefix + name, net: net, spec: spec}
-	n.Dir = filepath.Join(work, n.Namespace)
+	n := &Node{Namespace: net.prefix + name, net: net, spec: spec}
+	n.Handle = Handle{Name: name, Dir: filepath.Join(work, n.Namespace), listen: spec.listen, inside: n}
 	if err := os.Mkdir(n.Dir, 0o755); err != nil {
 		return nil, err
 	}
@@ -85,25 +84,18 @@ func (n *Node) Command(ctx context.Context, name string, args ...string) *exec.C
 	return cmd
 }
 
-// Exec is the output, standard and error, of a program run in the node.
-func (n *Node) Exec(name string, args ...string) Query {
-	title := strings.Join(append([]string{filepath.Base(name)}, args...), " ")
-	return n.query(title, func(ctx context.Context) (string, error) {
-		out, err := n.Command(ctx, name, args...).CombinedOutput()
-		return string(out), err
+func (n *Node) output(ctx context.Context, args []string) (string, error) {
+	out, err := n.Command(ctx, args[0], args[1:]...).CombinedOutput()
+	return string(out), err
+}
+
+func (n *Node) dial(ctx context.Context, network, address string) (conn net.Conn, err error) {
+	err = n.Do(func() (err error) {
+		// Without a fallback, the socket is opened on this goroutine.
+		conn, err = (&net.Dialer{FallbackDelay: -1}).DialContext(ctx, network, address)
+		return err
 	})
-}
-
-// Sh is the output of a shell script run in the node, which ends at the first
-// command that fails.
-func (n *Node) Sh(script string) Query {
-	return n.query(script, n.Exec("sh", "-ec", script).read)
-}
-
-// Run runs shell commands in the node, and fails t if one fails.
-func (n *Node) Run(t T, commands ...string) {
-	t.Helper()
-	n.Sh(strings.Join(commands, "\n")).Must(t)
+	return conn, err
 }
 
 // Log is what the node's daemons have printed so far, across restarts.
@@ -113,8 +105,6 @@ func (n *Node) Log() Query {
 		return string(log), err
 	})
 }
-
-func (n *Node) path(name string) string { return filepath.Join(n.Dir, name) }
 
 func (n *Node) isSelvedge() bool { return n.spec.software == selvedge{} }
 
@@ -158,5 +148,6 @@ func (n *Node) sysctlEach(pattern, value string) error {
 
 func (n *Node) close() error {
 	n.Kill()
+	n.KillKeepers()
 	return errors.Join(n.namespace.Close(), netns.DeleteNamed(n.Namespace), os.RemoveAll(n.Dir))
 }

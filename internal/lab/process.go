@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // process is a daemon on a node.
@@ -72,6 +74,18 @@ func (n *Node) HasDaemon() bool { return len(n.processes) > 0 }
 // PID is the process ID of the node's first daemon, which must be running.
 func (n *Node) PID() int { return n.processes[0].cmd.Process.Pid }
 
+// CPUTime is what the node's daemons have used so far, without their children.
+func (n *Node) CPUTime() (used time.Duration) {
+	for _, p := range n.processes {
+		// clock_getcpuclockid(3): the clock of a process's scheduler time.
+		var now unix.Timespec
+		if unix.ClockGettime(int32(^p.cmd.Process.Pid<<3|2), &now) == nil {
+			used += time.Duration(now.Nano())
+		}
+	}
+	return used
+}
+
 // Signal sends a signal to each of the node's daemons, and not to their children.
 func (n *Node) Signal(t T, signal syscall.Signal) {
 	t.Helper()
@@ -82,25 +96,63 @@ func (n *Node) Signal(t T, signal syscall.Signal) {
 	}
 }
 
+// Freeze halts the node's daemons and their children until thaw is called.
+func (n *Node) Freeze(t T) (thaw func()) {
+	t.Helper()
+	signalGroups := func(signal syscall.Signal) {
+		for _, p := range n.processes {
+			if err := syscall.Kill(-p.cmd.Process.Pid, signal); err != nil {
+				t.Fatalf("%s: signal %s: %v", n.Name, p.name, err)
+			}
+		}
+	}
+	signalGroups(syscall.SIGSTOP)
+	return func() { signalGroups(syscall.SIGCONT) }
+}
+
 // Stop ends the node's daemons with SIGTERM, and fails t unless they exit with
 // status 0.
 func (n *Node) Stop(t T) {
 	t.Helper()
-	n.Signal(t, syscall.SIGTERM)
+	if err := n.stop(); err != nil {
+		t.Fatalf("%v", err)
+	}
+}
+
+// AwaitExit is Stop for daemons that have been told to end by other means.
+func (n *Node) AwaitExit(t T) {
+	t.Helper()
+	if err := n.awaitExit(); err != nil {
+		t.Fatalf("%v", err)
+	}
+}
+
+func (n *Node) stop() error {
+	for _, p := range n.processes {
+		if err := p.cmd.Process.Signal(syscall.SIGTERM); err != nil {
+			return fmt.Errorf("%s: signal %s: %w", n.Name, p.name, err)
+		}
+	}
+	return n.awaitExit()
+}
+
+func (n *Node) awaitExit() (problems error) {
 	for _, p := range n.processes {
 		select {
 		case <-p.done:
 			if !p.cmd.ProcessState.Success() {
-				t.Errorf("%s: %s after SIGTERM: %v", n.Name, p.name, p.cmd.ProcessState)
+				problems = errors.Join(problems, fmt.Errorf("%s: %s ended with %v", n.Name, p.name, p.cmd.ProcessState))
 			}
 		case <-time.After(Patience()):
-			t.Fatalf("%s: %s still runs %v after SIGTERM", n.Name, p.name, Patience())
+			return fmt.Errorf("%s: %s still runs after %v", n.Name, p.name, Patience())
 		}
 	}
 	n.processes = nil
+	return problems
 }
 
-// Kill ends the node's daemons and their children with SIGKILL.
+// Kill ends the node's daemons and their children with SIGKILL. As after a real
+// crash, BFD goes on: see [Node.KillKeepers].
 func (n *Node) Kill() {
 	for _, p := range n.processes {
 		_ = syscall.Kill(-p.cmd.Process.Pid, syscall.SIGKILL) // Fails only if the group is gone.

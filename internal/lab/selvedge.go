@@ -20,7 +20,7 @@ type selvedge struct{}
 func Binary() string { return os.Getenv(envBinary) }
 
 // Socket is the path of a Selvedge node's API socket.
-func (n *Node) Socket() string { return n.path("selvedge.sock") }
+func (n *Handle) Socket() string { return n.path("selvedge.sock") }
 
 func (selvedge) start(n *Node) error {
 	config := n.path("selvedge.yaml")
@@ -28,7 +28,7 @@ func (selvedge) start(n *Node) error {
 		return err
 	}
 	return n.spawn(n.State("status").Succeeds(), Binary(),
-		"run", "--config", config, "--state-dir", n.path("state"), "--socket", n.Socket())
+		append([]string{"run", "--config", config, "--state-dir", n.path("state"), "--socket", n.Socket()}, n.spec.flags...)...)
 }
 
 func (selvedge) state(n *Node) []Query {
@@ -36,7 +36,7 @@ func (selvedge) state(n *Node) []Query {
 	for _, what := range []string{
 		"status", "interfaces", "vrfs", "routes", "tunnels", "labels",
 		"ospf interfaces", "ospf neighbors", "ospf sham-links", "ospf database",
-		"ldp discovery", "ldp neighbors", "ldp bindings", "bgp neighbors", "bgp routes", "pseudowires", "vpls", "core-drops",
+		"ldp discovery", "ldp neighbors", "ldp bindings", "bgp neighbors", "bgp routes", "bfd", "pseudowires", "vpls", "core-drops",
 	} {
 		queries = append(queries, n.Show(what))
 	}
@@ -61,24 +61,24 @@ func (n *Node) Rewrite(t T, config string) {
 }
 
 // Show is what "selvedge show" prints, as in Show("routes --vrf acme").
-func (n *Node) Show(what string) Query {
+func (n *Handle) Show(what string) Query {
 	args := slices.Concat([]string{"show"}, strings.Fields(what), []string{"--socket", n.Socket()})
 	return n.query("selvedge show "+what, n.Exec(Binary(), args...).read)
 }
 
 // Client reaches a Selvedge node's API, whatever host a request names.
-func (n *Node) Client() *http.Client {
+func (n *Handle) Client() *http.Client {
 	return &http.Client{Transport: &http.Transport{
 		DisableKeepAlives: true,
 		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
-			return new(net.Dialer).DialContext(ctx, "unix", n.Socket())
+			return n.inside.dial(ctx, "unix", n.Socket())
 		},
 	}}
 }
 
 // State is a state table in JSON, as "selvedge show --json" prints it. It is
-// read from the socket, which costs far less than [Node.Show].
-func (n *Node) State(what string) Query {
+// read from the socket, which costs far less than [Handle.Show].
+func (n *Handle) State(what string) Query {
 	url := "http://localhost/api/v1/state/" + strings.ReplaceAll(what, " ", "/")
 	return n.query(what, func(ctx context.Context) (string, error) {
 		request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
@@ -133,22 +133,22 @@ func (r Row) matches(pattern Row) bool {
 // Rows returns those rows of a Selvedge node's state table, such as "ospf
 // neighbors", that have every field of the pattern. A pattern's value that
 // starts with "~" need only be contained in the field.
-func (n *Node) Rows(what string, pattern Row) ([]Row, error) {
+func (n *Handle) Rows(what string, pattern Row) ([]Row, error) {
 	rows, err := Decode[[]Row](n.State(what))
 	return slices.DeleteFunc(rows, func(r Row) bool { return !r.matches(pattern) }), err
 }
 
-// HasRow holds when a row matches the pattern, as in [Node.Rows].
-func (n *Node) HasRow(what string, pattern Row) Condition {
+// HasRow holds when a row matches the pattern, as in [Handle.Rows].
+func (n *Handle) HasRow(what string, pattern Row) Condition {
 	return n.rowCondition(what, pattern, true)
 }
 
 // LacksRow holds when the table can be read and no row matches the pattern.
-func (n *Node) LacksRow(what string, pattern Row) Condition {
+func (n *Handle) LacksRow(what string, pattern Row) Condition {
 	return n.rowCondition(what, pattern, false)
 }
 
-func (n *Node) rowCondition(what string, pattern Row, want bool) Condition {
+func (n *Handle) rowCondition(what string, pattern Row, want bool) Condition {
 	return func() error {
 		rows, err := n.Rows(what, nil)
 		if err != nil || slices.ContainsFunc(rows, func(r Row) bool { return r.matches(pattern) }) == want {

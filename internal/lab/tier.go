@@ -10,6 +10,7 @@ import (
 	"regexp"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -21,6 +22,20 @@ const guestTime = 12 * time.Minute
 
 // guestSlots bounds the guests that run side by side: each takes a core.
 var guestSlots = make(chan struct{}, 2)
+
+// guestsAwaited counts the tests that wait, on the host, for what a guest does.
+var guestsAwaited atomic.Int32
+
+// AwaitGuest is for a test that starts a guest by means of its own. It waits for
+// a free core, and gives the host a guest's [Patience] until t ends.
+func AwaitGuest(t T) {
+	guestSlots <- struct{}{}
+	guestsAwaited.Add(1)
+	t.Cleanup(func() {
+		guestsAwaited.Add(-1)
+		<-guestSlots
+	})
+}
 
 // Run starts the topology and calls body with it. If the host cannot carry the
 // topology, the test or subtest t runs again from its start in a guest, where
@@ -34,20 +49,40 @@ func Run(t *testing.T, topology Topology, body func(*Network)) {
 	}
 	guestSlots <- struct{}{}
 	defer func() { <-guestSlots }()
+	again := rerunInGuest(t, reason)
+	again.judge(InGuest(again.ctx, again.args, nil, &again.transcript))
+}
+
+// A rerun is a test's second run, in a guest.
+type rerun struct {
+	t          *testing.T
+	ctx        context.Context
+	args       []string
+	transcript strings.Builder
+}
+
+func rerunInGuest(t *testing.T, reason string) *rerun {
+	t.Helper()
 	t.Logf("running in a guest: %s", reason)
-	args := []string{"-test.v", "-test.run=" + runPattern(t.Name(), flag.Lookup("test.run").Value.String())}
-	var transcript strings.Builder
-	ctx, cancel := context.WithTimeout(t.Context(), guestTime)
-	defer cancel()
-	status, err := InGuest(ctx, args, nil, &transcript)
-	fmt.Fprint(t.Output(), &transcript) // in one piece, as another guest may be running
+	ctx, cancel := context.WithTimeout(context.Background(), guestTime)
+	t.Cleanup(cancel)
+	return &rerun{
+		t: t, ctx: ctx,
+		args: []string{"-test.v", "-test.run=" + runPattern(t.Name(), flag.Lookup("test.run").Value.String())},
+	}
+}
+
+// judge gives the test the guest's outcome.
+func (r *rerun) judge(status int, err error) {
+	r.t.Helper()
+	fmt.Fprint(r.t.Output(), &r.transcript) // in one piece, as another guest may be running
 	switch {
 	case err != nil:
-		t.Fatal(err)
+		r.t.Fatal(err)
 	case status != 0:
-		t.Fatal("failed in the guest")
-	case !strings.Contains(transcript.String(), "--- PASS: "+t.Name()+" ("):
-		t.Fatal("the guest did not run the test to its end")
+		r.t.Fatal("failed in the guest")
+	case !strings.Contains(r.transcript.String(), "--- PASS: "+r.t.Name()+" ("):
+		r.t.Fatal("the guest did not run the test to its end")
 	}
 }
 
@@ -93,6 +128,10 @@ func inGuest() bool { return os.Getenv(envGuest) != "" }
 // InGuest runs this program again in a guest, with other arguments, and returns
 // its exit status. With a terminal, the program can be interactive.
 func InGuest(ctx context.Context, args []string, terminal *os.File, output io.Writer) (int, error) {
+	return inGuestWithLine(ctx, args, terminal, output, nil)
+}
+
+func inGuestWithLine(ctx context.Context, args []string, terminal *os.File, output io.Writer, line *os.File) (int, error) {
 	self, err := os.Executable()
 	if err != nil {
 		return 0, err
@@ -110,6 +149,7 @@ func InGuest(ctx context.Context, args []string, terminal *os.File, output io.Wr
 		},
 		Terminal: terminal,
 		Output:   output,
+		Line:     line,
 	})
 	if err != nil {
 		return 0, fmt.Errorf("guest: %w", err)

@@ -20,6 +20,8 @@ type Spec struct {
 	software software
 	config   string
 	setup    []string
+	listen   string   // see [Spec.Listen]
+	flags    []string // more for "selvedge run"
 }
 
 // software is what differs between the kinds of node.
@@ -34,17 +36,23 @@ type software interface {
 // lab leaves its interfaces down and its sysctls alone: they are the daemon's
 // job. As on every kind of node, the setup commands run in a shell once the
 // links exist and before any daemon starts.
-func Selvedge(config string, setup ...string) Spec { return Spec{selvedge{}, config, setup} }
+func Selvedge(config string, setup ...string) Spec {
+	return Spec{software: selvedge{}, config: config, setup: setup}
+}
 
 // FRR is a router that runs zebra and whichever other FRR daemons its
 // configuration, in vtysh's language, calls for.
-func FRR(config string, setup ...string) Spec { return Spec{frr{}, config, setup} }
+func FRR(config string, setup ...string) Spec {
+	return Spec{software: frr{}, config: config, setup: setup}
+}
 
 // BIRD is a router that runs BIRD 2. Its addresses come from the setup commands.
-func BIRD(config string, setup ...string) Spec { return Spec{bird{}, config, setup} }
+func BIRD(config string, setup ...string) Spec {
+	return Spec{software: bird{}, config: config, setup: setup}
+}
 
 // Host is a node without a daemon, which does not forward.
-func Host(setup ...string) Spec { return Spec{host{}, "", setup} }
+func Host(setup ...string) Spec { return Spec{software: host{}, setup: setup} }
 
 type host struct{}
 

@@ -16,7 +16,7 @@ import (
 
 // Pings holds when one echo request, sent with the given arguments to ping(8),
 // is answered.
-func (n *Node) Pings(args ...string) Condition {
+func (n *Handle) Pings(args ...string) Condition {
 	return n.Exec("ping", append([]string{"-n", "-c1", "-W2"}, args...)...).Has(" 1 received")
 }
 

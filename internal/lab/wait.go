@@ -16,7 +16,7 @@ type Condition func() error
 // Patience is how long the lab waits for anything. It only bounds a failure:
 // nothing should come near it, even on a loaded machine.
 func Patience() time.Duration {
-	if inGuest() {
+	if inGuest() || guestsAwaited.Load() > 0 {
 		return 150 * time.Second
 	}
 	return 60 * time.Second
@@ -73,7 +73,12 @@ type Query struct {
 	read  func(context.Context) (string, error)
 }
 
-func (n *Node) query(title string, read func(context.Context) (string, error)) Query {
+// NewQuery makes a query of text that is not a node's, such as a page's.
+func NewQuery(title string, read func(context.Context) (string, error)) Query {
+	return Query{title, read}
+}
+
+func (n *Handle) query(title string, read func(context.Context) (string, error)) Query {
 	return Query{n.Name + ": " + title, read}
 }
 

@@ -1,6 +1,6 @@
 // Package linkstate holds what link-state protocols have in common: the
-// shortest-path calculation and the back-off that paces it. It knows no
-// protocol; each one builds a Graph from its own database.
+// shortest-path calculation, the back-off that paces it, and the choice of
+// backups. It knows no protocol; each one builds a Graph from its own database.
 package linkstate
 
 import (
@@ -82,6 +82,7 @@ type Path[ID comparable] struct {
 // A Tree holds the shortest paths from one root.
 type Tree[ID comparable] struct {
 	graph *Graph[ID]
+	root  ID
 	paths []Path[ID]
 	marks []mark
 }
@@ -98,7 +99,7 @@ const (
 // first hops: at most MaxHops, the earliest by link and then by when their
 // routers were added. A link counts only if its far end advertises a link back.
 func (g *Graph[ID]) ShortestPaths(root ID) *Tree[ID] {
-	t := &Tree[ID]{graph: g, paths: make([]Path[ID], len(g.vertices)), marks: make([]mark, len(g.vertices))}
+	t := &Tree[ID]{graph: g, root: root, paths: make([]Path[ID], len(g.vertices)), marks: make([]mark, len(g.vertices))}
 	start, known := g.index[root]
 	if !known {
 		return t

@@ -142,6 +142,12 @@ func Ask[T any](ctx context.Context, l *Loop, view func() T) (T, error) {
 	}
 }
 
+// Do runs f on the loop, after everything posted so far, and waits for it.
+func Do(ctx context.Context, l *Loop, f func()) error {
+	_, err := Ask(ctx, l, func() struct{} { f(); return struct{}{} })
+	return err
+}
+
 // Rows asks for a table, and sorts it off the loop, which has better things to do.
 func Rows[Row any](ctx context.Context, l *Loop, list func() []Row, compare func(a, b Row) int) ([]Row, error) {
 	rows, err := Ask(ctx, l, list)

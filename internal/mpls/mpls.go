@@ -67,7 +67,7 @@ func (s Stack) Compare(other Stack) int { return strings.Compare(s.packed, other
 
 // String joins the labels with slashes, as iproute2 does.
 func (s Stack) String() string {
-	var parts []string
+	parts := make([]string, 0, 4)
 	for _, l := range s.Labels() {
 		parts = append(parts, l.String())
 	}

@@ -1,7 +1,9 @@
 package nsm
 
 import (
+	"net/netip"
 	"sync"
+	"sync/atomic"
 
 	"github.com/selvedge-pe/selvedge/internal/mpls"
 )
@@ -28,10 +30,23 @@ type Bus struct {
 	Tables Topic[string, *Table]
 	// LabelRoutes says what to do with each incoming label.
 	LabelRoutes Topic[mpls.Label, LabelRoute]
+	// Bindings has the label that LDP advertises for each prefix.
+	Bindings Topic[netip.Prefix, mpls.Label]
+	// Repairs has, for each next hop of a selected route that has a Repair, the
+	// labels that carry a packet from its gateway to there. Only LDP writes it.
+	Repairs Topic[NextHop, mpls.Stack]
+	// LabelSync has each interface on which LDP is configured, with "" if it has
+	// converged there (RFC 5443) and otherwise the reason. Only LDP writes it.
+	LabelSync Topic[string, string]
 
+	Restart Restart
+	BFD     BFD
 	Wires   Wires
 	Tunnels *Tunnels
 	Labels  *Labels
+
+	// KernelErrors counts the changes that the kernel has refused.
+	KernelErrors atomic.Uint64
 
 	mu sync.Mutex // makes look-up and creation in Tables one step
 }

@@ -11,7 +11,7 @@
 // a [RIB], which selects one route per prefix. [Tunnels] holds the label path
 // to each remote router. [Labels] hands out local labels. They are plain locked
 // structures without goroutines, so a change is visible as soon as its call
-// returns.
+// returns. [Restart] orders the modules' recovery, and [BFD] shares its sessions.
 //
 //	vrf ──Devices──▶ kernel ──Interfaces──▶ vrf, ospf, ldp
 //	vrf, ospf, bgpvpn ──▶ RIB ──Selected──▶ kernel, ospf, ldp, bgpvpn

@@ -54,6 +54,14 @@ type Device struct {
 	VLAN      uint16
 	MTU       int // zero leaves it alone
 	Addresses []netip.Prefix
-	// FrameMTU is set on a port with Ethernet circuits, to the MTU that they need.
-	FrameMTU int
+	// LeastMTU is what the port's VLANs and Ethernet circuits need.
+	LeastMTU int
+	// Ethernet is set on a port with Ethernet circuits.
+	Ethernet bool
+}
+
+// Equal reports whether nothing differs.
+func (d Device) Equal(other Device) bool {
+	return d.Name == other.Name && d.Role == other.Role && d.VRF == other.VRF && d.Parent == other.Parent && d.VLAN == other.VLAN &&
+		d.MTU == other.MTU && d.LeastMTU == other.LeastMTU && d.Ethernet == other.Ethernet && slices.Equal(d.Addresses, other.Addresses)
 }

@@ -47,15 +47,18 @@ func (l *Labels) Acquire(owner string) (mpls.Label, error) {
 		return 0, ErrNoLabels
 	}
 	for {
-		if l.next > LastDynamicLabel {
-			l.next = FirstDynamicLabel
-		}
-		label := l.next
-		l.next++
-		if l.hold(owner, label) {
+		if label := l.step(); l.hold(owner, label) {
 			return label, nil
 		}
 	}
+}
+
+func (l *Labels) step() mpls.Label {
+	if l.next > LastDynamicLabel {
+		l.next = FirstDynamicLabel
+	}
+	l.next++
+	return l.next - 1
 }
 
 func (l *Labels) hold(owner string, label mpls.Label) bool {
@@ -91,6 +94,31 @@ func (l *Labels) Restore(held map[string]mpls.Label) {
 		if label >= FirstDynamicLabel && label <= LastDynamicLabel && l.hold(owner, label) {
 			l.unclaimed[owner] = struct{}{}
 			l.next = max(l.next, label+1)
+		}
+	}
+}
+
+// Position is how far round the range the labels have been handed out.
+func (l *Labels) Position() mpls.Label {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.next
+}
+
+// Resume goes on from a previous run's Position. It comes after Restore.
+func (l *Labels) Resume(position mpls.Label) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.next = max(position, FirstDynamicLabel)
+}
+
+// Skip passes over free labels that the previous run may have handed out and not saved.
+func (l *Labels) Skip(count int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for count = min(count, int(LastDynamicLabel-FirstDynamicLabel)-len(l.taken)); count > 0; {
+		if _, taken := l.taken[l.step()]; !taken {
+			count--
 		}
 	}
 }

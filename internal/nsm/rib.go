@@ -2,6 +2,8 @@ package nsm
 
 import (
 	"cmp"
+	"fmt"
+	"iter"
 	"net/netip"
 	"slices"
 	"sync"
@@ -15,6 +17,7 @@ type RIB struct {
 
 	mu         sync.Mutex
 	candidates map[netip.Prefix][]Route // best first
+	allowance  allowance
 }
 
 // A Client writes one source's routes.
@@ -96,10 +99,16 @@ func (r *RIB) store(prefix netip.Prefix, routes []Route) {
 	} else {
 		r.candidates[prefix] = routes
 	}
-	best, ok := selectRoute(routes)
+	r.choose(prefix)
+	r.review()
+}
+
+func (r *RIB) choose(prefix netip.Prefix) {
+	delete(r.allowance.refused, prefix)
+	best, ok := selectRoute(r.candidates[prefix])
 	if !ok {
 		r.Selected.Delete(prefix)
-	} else if old, _ := r.Selected.Get(prefix); !old.Equal(best) {
+	} else if old, had := r.Selected.Get(prefix); (had || r.admits(best)) && !old.Equal(best) {
 		r.Selected.Set(prefix, best)
 	}
 }
@@ -151,23 +160,76 @@ type Candidate struct {
 
 // Candidates lists every route by prefix, the best first.
 func (r *RIB) Candidates() []Candidate {
-	r.mu.Lock()
-	all := make([]Candidate, 0, len(r.candidates))
-	for _, routes := range r.candidates {
-		best, _ := selectRoute(routes)
-		passed := false
-		for _, route := range routes {
-			switch {
-			case route.Source == best.Source:
-				all, passed = append(all, Candidate{Route: best, Selected: true}), true
-			case passed:
-				all = append(all, Candidate{Route: route, Reason: "the " + best.Source.Protocol.String() + " route is preferred"})
-			default:
-				all = append(all, Candidate{Route: route, Reason: "over a sham link, with no BGP route to forward by"})
+	all := slices.Collect(r.All())
+	SortByPrefix(all, func(c *Candidate) netip.Prefix { return c.Prefix })
+	return all
+}
+
+// All yields each prefix's routes, the best first, and the prefixes in no order.
+// It keeps no source waiting for long, so the table may change meanwhile, and a
+// prefix that is withdrawn and offered again may come twice.
+func (r *RIB) All() iter.Seq[Candidate] {
+	const atOnce = 64
+	return func(yield func(Candidate) bool) {
+		var found []Candidate
+		r.mu.Lock()
+		for _, routes := range r.candidates {
+			if found = r.appendCandidates(found, routes); len(found) < atOnce {
+				continue
 			}
+			r.mu.Unlock()
+			if !yieldAll(yield, found) {
+				return
+			}
+			found = found[:0]
+			r.mu.Lock()
+		}
+		r.mu.Unlock()
+		yieldAll(yield, found)
+	}
+}
+
+func yieldAll(yield func(Candidate) bool, all []Candidate) bool {
+	return !slices.ContainsFunc(all, func(c Candidate) bool { return !yield(c) })
+}
+
+// Covering is All for the prefixes that cover one.
+func (r *RIB) Covering(to netip.Prefix) (found []Candidate) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, prefix := range Covering(to) {
+		found = r.appendCandidates(found, r.candidates[prefix])
+	}
+	return found
+}
+
+// Contested lists, in no order, the prefixes that several sources offer a route to.
+func (r *RIB) Contested() (prefixes []netip.Prefix) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for prefix, routes := range r.candidates {
+		if len(routes) > 1 {
+			prefixes = append(prefixes, prefix)
 		}
 	}
-	r.mu.Unlock()
-	slices.SortStableFunc(all, func(a, b Candidate) int { return a.Prefix.Compare(b.Prefix) })
+	return prefixes
+}
+
+func (r *RIB) appendCandidates(all []Candidate, routes []Route) []Candidate {
+	best, _ := selectRoute(routes)
+	_, refused := r.allowance.refused[best.Prefix]
+	passed := false
+	for _, route := range routes {
+		switch {
+		case refused:
+			all = append(all, Candidate{Route: route, Reason: fmt.Sprintf("the VRF's route limit of %d is reached", r.allowance.Max)})
+		case route.Source == best.Source:
+			all, passed = append(all, Candidate{Route: best, Selected: true}), true
+		case passed:
+			all = append(all, Candidate{Route: route, Reason: "the " + best.Source.Protocol.String() + " route is preferred"})
+		default:
+			all = append(all, Candidate{Route: route, Reason: "over a sham link, with no BGP route to forward by"})
+		}
+	}
 	return all
 }

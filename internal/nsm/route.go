@@ -95,8 +95,11 @@ type NextHop struct {
 	Interface string
 	VRF       string
 	Labels    mpls.Stack
-	Kind      HopKind
-	// Backup hops carry traffic only while no other hop's interface is up.
+	// Repair is the far end of a remote LFA's tunnel (RFC 7490), on a direct backup.
+	// Such a hop is of use only under the labels that Bus.Repairs has for it.
+	Repair netip.Addr
+	Kind   HopKind
+	// Backup hops come last, and carry traffic only while no other hop can.
 	Backup bool
 }
 
@@ -108,33 +111,37 @@ func (h NextHop) Compare(other NextHop) int {
 		h.Gateway.Compare(other.Gateway),
 		cmp.Compare(h.VRF, other.VRF),
 		h.Labels.Compare(other.Labels),
+		h.Repair.Compare(other.Repair),
 	)
 }
 
 func (h NextHop) String() string {
-	var text string
+	text := make([]byte, 0, 64)
 	switch h.Kind {
 	case Direct:
-		text = "dev " + h.Interface
 		if h.Gateway.IsValid() {
-			text = "via " + h.Gateway.String() + " " + text
+			text = append(h.Gateway.AppendTo(append(text, "via "...)), ' ')
 		}
+		text = append(append(text, "dev "...), h.Interface...)
 	case Tunnelled:
-		text = "tunnel " + h.Gateway.String()
+		text = h.Gateway.AppendTo(append(text, "tunnel "...))
 	case Lookup:
-		text = "vrf " + h.VRF
+		text = append(append(text, "vrf "...), h.VRF...)
 	case Sham:
-		text = "sham link " + h.Gateway.String()
+		text = h.Gateway.AppendTo(append(text, "sham link "...))
 	case Discard:
-		text = "discard"
+		text = append(text, "discard"...)
 	}
 	if h.Labels.Len() > 0 {
-		text += " label " + h.Labels.String()
+		text = append(append(text, " label "...), h.Labels.String()...)
+	}
+	if h.Repair.IsValid() {
+		text = h.Repair.AppendTo(append(text, " through "...))
 	}
 	if h.Backup {
-		text += " (backup)"
+		text = append(text, " (backup)"...)
 	}
-	return text
+	return string(text)
 }
 
 // A LabelRoute replaces an incoming label with each next hop's labels, so that

@@ -2,6 +2,7 @@ package nsm
 
 import (
 	"maps"
+	"math"
 	"slices"
 	"sync"
 )
@@ -29,8 +30,8 @@ type Batch[K comparable, V any] struct {
 	EndOfSnapshot bool
 }
 
-// maxBatch bounds a batch, so that a watcher's timers run between batches.
-const maxBatch = 1024
+// MaxBatch bounds a batch, so that a watcher's timers run between batches.
+const MaxBatch = 1024
 
 // An Executor runs functions one at a time on the watcher's goroutine. Post
 // must neither block nor run the function itself. A *loop.Loop is one.
@@ -42,6 +43,7 @@ type watcher[K comparable, V any] struct {
 	topic  *Topic[K, V]
 	on     Executor
 	handle func(Batch[K, V])
+	limit  int // of a batch
 
 	// Guarded by the topic's lock.
 	queue      []K
@@ -55,6 +57,10 @@ type watcher[K comparable, V any] struct {
 func (t *Topic[K, V]) Set(key K, value V) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	t.set(key, value)
+}
+
+func (t *Topic[K, V]) set(key K, value V) {
 	if t.values == nil {
 		t.values = map[K]V{}
 	}
@@ -66,9 +72,27 @@ func (t *Topic[K, V]) Set(key K, value V) {
 func (t *Topic[K, V]) Delete(key K) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	t.delete(key)
+}
+
+func (t *Topic[K, V]) delete(key K) {
 	if _, ok := t.values[key]; ok {
 		delete(t.values, key)
 		t.changed(key)
+	}
+}
+
+// Update makes several changes as one: no reader sees only some of them, but for
+// a watcher whose batches are bounded.
+func (t *Topic[K, V]) Update(changes []Change[K, V]) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, change := range changes {
+		if change.Deleted {
+			t.delete(change.Key)
+		} else {
+			t.set(change.Key, change.Value)
+		}
 	}
 }
 
@@ -98,9 +122,18 @@ func (t *Topic[K, V]) Snapshot() map[K]V {
 // its changes. The watcher must call cancel when it ends; called from the
 // executor's goroutine, no batch follows it.
 func (t *Topic[K, V]) Watch(on Executor, handle func(Batch[K, V])) (cancel func()) {
+	return t.watch(on, MaxBatch, handle)
+}
+
+// WatchWhole is Watch with no bound on a batch, so that none splits an Update.
+func (t *Topic[K, V]) WatchWhole(on Executor, handle func(Batch[K, V])) (cancel func()) {
+	return t.watch(on, math.MaxInt, handle)
+}
+
+func (t *Topic[K, V]) watch(on Executor, limit int, handle func(Batch[K, V])) (cancel func()) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	w := &watcher[K, V]{topic: t, on: on, handle: handle, inSnapshot: len(t.values)}
+	w := &watcher[K, V]{topic: t, on: on, handle: handle, limit: limit, inSnapshot: len(t.values)}
 	t.watchers = append(t.watchers, w)
 	for key := range t.values {
 		w.enqueue(key)
@@ -112,6 +145,34 @@ func (t *Topic[K, V]) Watch(on Executor, handle func(Batch[K, V])) (cancel func(
 		w.cancelled = true
 		t.watchers = slices.DeleteFunc(t.watchers, func(other *watcher[K, V]) bool { return other == w })
 	}
+}
+
+// CatchUp hands an executor's watchers all the changes that wait for them. It
+// must be called on that executor's goroutine, outside any handler.
+func (t *Topic[K, V]) CatchUp(on Executor) {
+	t.mu.Lock()
+	var due []*watcher[K, V] // once for each batch
+	for _, w := range t.watchers {
+		for n := len(w.queue); w.on == on && n > 0; n -= w.limit {
+			due = append(due, w)
+		}
+	}
+	t.mu.Unlock()
+	for _, w := range due {
+		w.deliver()
+	}
+}
+
+// Waiting lists the keys whose changes an executor's watchers have yet to be handed.
+func (t *Topic[K, V]) Waiting(on Executor) (keys []K) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, w := range t.watchers {
+		if w.on == on {
+			keys = append(keys, w.queue...)
+		}
+	}
+	return keys
 }
 
 func (t *Topic[K, V]) changed(key K) {
@@ -151,7 +212,7 @@ func (w *watcher[K, V]) next() (batch Batch[K, V], ok bool) {
 	if w.cancelled {
 		return batch, false
 	}
-	n := min(len(w.queue), maxBatch)
+	n := min(len(w.queue), w.limit)
 	batch.Changes = make([]Change[K, V], n)
 	for i, key := range w.queue[:n] {
 		value, present := w.topic.values[key]
@@ -170,5 +231,5 @@ func (w *watcher[K, V]) next() (batch Batch[K, V], ok bool) {
 	} else {
 		w.queue, w.queued = nil, nil // give back the memory of a burst
 	}
-	return batch, true
+	return batch, n > 0 || batch.EndOfSnapshot
 }

@@ -88,3 +88,24 @@ func TestWatcherConverges(t *testing.T) {
 		}
 	}
 }
+
+func TestWatcherCanHaveALargeUpdateWholeOrCatchUpWithIt(t *testing.T) {
+	var topic Topic[int, int]
+	var q, elsewhere queue
+	var whole, bounded []int
+	topic.WatchWhole(&q, func(b Batch[int, int]) { whole = append(whole, len(b.Changes)) })
+	topic.Watch(&q, func(b Batch[int, int]) { bounded = append(bounded, len(b.Changes)) })
+	topic.Watch(&elsewhere, func(Batch[int, int]) { t.Error("another executor's watcher was run") })
+	changes := make([]Change[int, int], 2*MaxBatch+1)
+	for i := range changes {
+		changes[i].Key = i
+	}
+	topic.Update(changes)
+	topic.CatchUp(&q)
+	for range 2 {
+		if !slices.Equal(whole, []int{len(changes)}) || !slices.Equal(bounded, []int{MaxBatch, MaxBatch, 1}) {
+			t.Errorf("the batches had %v and %v changes", whole, bounded)
+		}
+		q.drain()
+	}
+}

@@ -62,6 +62,22 @@ func (s WireStatus) String() string {
 	return strings.Join(words, ", ")
 }
 
+// VCCV is what one end can receive to check a wire (RFC 5085 §5.3.1). The zero
+// value stands for the lack of the parameter.
+type VCCV struct {
+	// Channels and Checks are the bits of the CC types and of the CV types.
+	Channels, Checks uint8
+}
+
+// The CC types, and the one CV type that is of use here.
+const (
+	VCCVControlWord uint8 = 1 << iota
+	VCCVRouterAlert
+	VCCVTTLExpiry
+
+	VCCVLSPPing uint8 = 2
+)
+
 // A WireOffer is what this router has to say of a pseudowire. It is comparable.
 type WireOffer struct {
 	// Withheld asks for the session and the peer's signal, but advertises nothing.
@@ -73,6 +89,7 @@ type WireOffer struct {
 	Group  uint32
 	// ControlWord and FlowLabel are preferences, which the peer may turn down.
 	ControlWord, FlowLabel bool
+	VCCV                   VCCV
 	// Status goes in the status TLV. To a peer without one, the label is
 	// withdrawn while there is a fault or the wire stands by.
 	Status WireStatus
@@ -93,6 +110,7 @@ type WireSignal struct {
 	Label  mpls.Label
 	Tagged bool
 	MTU    uint16 // zero if the peer gave none
+	VCCV   VCCV
 	// These are as agreed, or while the offer is withheld, as they would be.
 	ControlWord, SendFlowLabel, ReceiveFlowLabel bool
 	// HasStatus means that the peer uses the status TLV.

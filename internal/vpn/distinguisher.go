@@ -22,6 +22,8 @@ const (
 
 const subtypeRouteTarget = 0x02
 
+const maxText = len("255.255.255.255:65535")
+
 // A RouteDistinguisher is an RD as it is sent (RFC 4364 §4.2).
 type RouteDistinguisher [8]byte
 
@@ -34,12 +36,25 @@ func ParseRouteDistinguisher(text string) (RouteDistinguisher, error) {
 	return rd, err
 }
 
-func (rd RouteDistinguisher) String() string {
-	if rd[0] != 0 || rd[1] > formatAS4 {
-		return hex.EncodeToString(rd[:])
-	}
-	return formatAssigned(rd[1], [6]byte(rd[2:]))
+// AddressDistinguisher returns ADDRESS:NUMBER, for an IPv4 address.
+func AddressDistinguisher(address netip.Addr, number uint16) RouteDistinguisher {
+	rd := RouteDistinguisher{0, formatIPv4}
+	copy(rd[2:6], address.AsSlice())
+	binary.BigEndian.PutUint16(rd[6:], number)
+	return rd
 }
+
+func (rd RouteDistinguisher) String() string { return string(rd.appendTo(make([]byte, 0, maxText))) }
+
+func (rd RouteDistinguisher) appendTo(text []byte) []byte {
+	if rd[0] != 0 || rd[1] > formatAS4 {
+		return hex.AppendEncode(text, rd[:])
+	}
+	return appendAssigned(text, rd[1], [6]byte(rd[2:]))
+}
+
+// AppendText implements encoding.TextAppender.
+func (rd RouteDistinguisher) AppendText(text []byte) ([]byte, error) { return rd.appendTo(text), nil }
 
 // MarshalText implements encoding.TextMarshaler.
 func (rd RouteDistinguisher) MarshalText() ([]byte, error) { return []byte(rd.String()), nil }
@@ -69,7 +84,14 @@ func (c Community) RouteTarget() (RouteTarget, bool) {
 	return RouteTarget(c), c[0] <= formatAS4 && c[1] == subtypeRouteTarget
 }
 
-func (rt RouteTarget) String() string { return formatAssigned(rt[0], [6]byte(rt[2:])) }
+func (rt RouteTarget) String() string {
+	return string(appendAssigned(make([]byte, 0, maxText), rt[0], [6]byte(rt[2:])))
+}
+
+// AppendText implements encoding.TextAppender.
+func (rt RouteTarget) AppendText(text []byte) ([]byte, error) {
+	return appendAssigned(text, rt[0], [6]byte(rt[2:])), nil
+}
 
 // MarshalText implements encoding.TextMarshaler.
 func (rt RouteTarget) MarshalText() ([]byte, error) { return []byte(rt.String()), nil }
@@ -123,16 +145,17 @@ func parseAdministrator(text string) (format byte, admin uint32, ok bool) {
 	return format, uint32(as), err == nil
 }
 
-func formatAssigned(format byte, value [6]byte) string {
-	admin, number := binary.BigEndian.Uint32(value[:]), binary.BigEndian.Uint16(value[4:])
+func appendAssigned(text []byte, format byte, value [6]byte) []byte {
+	admin, number := uint64(binary.BigEndian.Uint32(value[:])), uint64(binary.BigEndian.Uint16(value[4:]))
 	switch {
 	case format == formatAS2:
-		return fmt.Sprintf("%d:%d", binary.BigEndian.Uint16(value[:]), binary.BigEndian.Uint32(value[2:]))
+		text, number = strconv.AppendUint(text, admin>>16, 10), uint64(binary.BigEndian.Uint32(value[2:]))
 	case format == formatIPv4:
-		return fmt.Sprintf("%s:%d", netip.AddrFrom4([4]byte(value[:4])), number)
+		text = netip.AddrFrom4([4]byte(value[:4])).AppendTo(text)
 	case admin <= math.MaxUint16:
-		return fmt.Sprintf("%dL:%d", admin, number)
+		text = append(strconv.AppendUint(text, admin, 10), 'L')
 	default:
-		return fmt.Sprintf("%d:%d", admin, number)
+		text = strconv.AppendUint(text, admin, 10)
 	}
+	return strconv.AppendUint(append(text, ':'), number, 10)
 }

@@ -58,12 +58,17 @@ func (d DomainID) canonical() DomainID {
 	return d
 }
 
-func (d DomainID) String() string {
+func (d DomainID) String() string { return string(d.appendTo(nil)) }
+
+func (d DomainID) appendTo(text []byte) []byte {
 	if d == (DomainID{}) {
 		binary.BigEndian.PutUint16(d[:], typeDomainAS2)
 	}
-	return fmt.Sprintf("%x:%x", d[:2], d[2:])
+	return hex.AppendEncode(append(hex.AppendEncode(text, d[:2]), ':'), d[2:])
 }
+
+// AppendText implements encoding.TextAppender.
+func (d DomainID) AppendText(text []byte) ([]byte, error) { return d.appendTo(text), nil }
 
 // MarshalText implements encoding.TextMarshaler.
 func (d DomainID) MarshalText() ([]byte, error) { return []byte(d.String()), nil }

@@ -6,6 +6,7 @@ import (
 	"context"
 	"encoding/gob"
 	"fmt"
+	"net"
 	"net/netip"
 	"os"
 	"os/signal"
@@ -34,8 +35,15 @@ type child struct {
 	// explained has the neighbors whose latest connection has a reason for its
 	// end. GoBGP writes it with its own locks held, so mu cannot guard it.
 	explained sync.Map
+	// notified has those whose latest connection ended with a notification, likewise.
+	notified sync.Map
+	// losses and lastLoss belong to the watcher too.
+	losses   map[netip.Addr]loss
+	lastLoss uint64
+	standIns *standIns
 
 	mu        sync.Mutex
+	gate      net.Conn                // nil unless announcements are deferred
 	neighbors map[netip.Addr]Neighbor // what the server holds
 }
 
@@ -44,7 +52,7 @@ func Serve() error {
 	// These are meant for the parent, when sent to a terminal's processes or by name.
 	signal.Ignore(syscall.SIGINT, syscall.SIGHUP)
 	// Under /proc/self/exe the process would be listed as "exe".
-	_ = os.WriteFile("/proc/self/comm", []byte("selvedge-bgp"), 0)
+	_ = os.WriteFile("/proc/self/comm", []byte(processName), 0)
 	// A stray print in a library must not get among the reports.
 	out := os.Stdout
 	os.Stdout = os.Stderr
@@ -54,11 +62,13 @@ func Serve() error {
 	c := &child{
 		reports: make(chan Report, 4*maxReports), connected: make(chan struct{}, 1),
 		progress: map[netip.Addr]api.PeerState_SessionState{}, neighbors: map[netip.Addr]Neighbor{},
+		losses: map[netip.Addr]loss{},
 	}
 	decoder := gob.NewDecoder(bufio.NewReader(os.Stdin))
 	if err := decoder.Decode(&c.identity); err != nil {
 		return fmt.Errorf("this command is for the daemon's own use: %w", err)
 	}
+	go endWithParent()
 	if err := c.start(ctx); err != nil {
 		return err
 	}
@@ -75,6 +85,14 @@ func Serve() error {
 				return c.stop(ctx)
 			case r.Update != nil:
 				err = c.advertise(ctx, *r.Update)
+			case r.Reset != nil:
+				c.reset(ctx, r.Reset.Key, r.Reset.Value)
+			case r.Flush != nil:
+				go c.standIns.flush(ctx, r.Flush.Key, r.Flush.Value)
+			case r.Defer:
+				err = c.closeGate(ctx)
+			case r.Announce:
+				err = c.openGate(ctx, r.Overdue)
 			case r.Neighbor != nil:
 				err = c.configure(ctx, *r.Neighbor)
 			}
@@ -88,7 +106,7 @@ func Serve() error {
 func (c *child) start(ctx context.Context) error {
 	c.identity.Listen = cmp.Or(c.identity.Listen, netip.AddrPortFrom(netip.IPv4Unspecified(), bgp.BGP_PORT))
 	c.echoes = &echoes{routerID: c.identity.RouterID, reports: c.reports, latest: map[netip.Addr]map[NLRI]struct{}{}}
-	c.log = &listener{trouble: c.trouble, update: c.echoes.noteUpdate, reset: func(neighbor netip.Addr) { go c.reset(ctx, neighbor) }}
+	c.log = c.newListener(ctx)
 	c.server = server.NewBgpServer(server.LoggerOption(c.log))
 	go c.server.Serve()
 	go closeLostSockets(ctx, c.connected)
@@ -98,21 +116,36 @@ func (c *child) start(ctx context.Context) error {
 	}}); err != nil {
 		return err
 	}
+	var err error
+	if c.standIns, err = newStandIns(ctx, c.server, c.identity.AS); err != nil {
+		return err
+	}
 	// Only POST_POLICY has every path, and the withdrawals when a session ends.
 	// One watch keeps sessions and paths in order.
 	return c.server.WatchEvent(ctx, &api.WatchEventRequest{
 		Peer: &api.WatchEventRequest_Peer{},
 		Table: &api.WatchEventRequest_Table{Filters: []*api.WatchEventRequest_Table_Filter{
 			{Type: api.WatchEventRequest_Table_Filter_POST_POLICY},
+			{Type: api.WatchEventRequest_Table_Filter_EOR},
 		}},
 	}, func(event *api.WatchEventResponse) {
 		if peer := event.GetPeer().GetPeer(); peer != nil {
 			c.reportSession(ctx, peer)
 		}
 		for _, path := range event.GetTable().GetPaths() {
-			c.reportPath(path)
+			c.reportPath(ctx, path)
 		}
 	})
+}
+
+func (c *child) newListener(ctx context.Context) *listener {
+	return &listener{
+		trouble: c.trouble, update: c.echoes.noteUpdate,
+		established: func(neighbor netip.Addr) { c.explained.Delete(neighbor) },
+		notified:    func(neighbor netip.Addr) { c.notified.Store(neighbor, true) },
+		calledAgain: func(neighbor netip.Addr) { go c.calledAgain(ctx, neighbor) },
+		reset:       func(neighbor netip.Addr) { go c.reset(ctx, neighbor, "reset after an UPDATE that cannot be read") },
+	}
 }
 
 func (c *child) stop(ctx context.Context) error {
@@ -123,8 +156,14 @@ func (c *child) stop(ctx context.Context) error {
 }
 
 func (c *child) trouble(neighbor netip.Addr, kind TroubleKind, text string) {
+	if neighbor == gateAddress {
+		return
+	}
 	if kind == Ended {
-		c.explained.Store(neighbor, true)
+		// A neighbor hangs up on a notification, and GoBGP may see that before its own sending.
+		if _, explained := c.explained.Swap(neighbor, true); explained && text == connectionClosed {
+			return
+		}
 	}
 	c.reports <- Report{Neighbor: neighbor, Trouble: &Trouble{kind, text}}
 }

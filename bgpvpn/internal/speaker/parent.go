@@ -39,6 +39,7 @@ func Run(ctx context.Context, log *slog.Logger, identity Identity, desired *Desi
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
+	buryInherited()
 	// The kernel sends Pdeathsig when the thread that started the child ends.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
@@ -83,7 +84,9 @@ func converse(ctx context.Context, in io.Writer, out io.Reader, kill func(), ide
 
 	tasks.Go(func() { instruct(ctx, gob.NewEncoder(in), identity, desired) })
 	tasks.Go(func() {
-		<-ctx.Done()
+		if <-ctx.Done(); errors.Is(context.Cause(ctx), ErrRestart) {
+			kill()
+		}
 		select {
 		case <-ended:
 		case <-time.After(stopGrace):
@@ -123,7 +126,20 @@ func instruct(ctx context.Context, encoder *gob.Encoder, identity Identity, desi
 		}
 		send(requests)
 	}
-	unwatchNeighbors := func() {}
+	if phase, _ := desired.Phase.Get(struct{}{}); phase == Deferring {
+		send([]request{{Defer: true}})
+	}
+	phaseChanged := func(batch nsm.Batch[struct{}, Phase]) {
+		for _, c := range batch.Changes {
+			if c.Value != Deferring {
+				l.Post(func() {
+					desired.Routes.CatchUp(l)
+					send([]request{{Announce: true, Overdue: c.Value == Overdue}})
+				})
+			}
+		}
+	}
+	unwatchNeighbors, unwatchPhase := func() {}, func() {}
 	unwatchRoutes := desired.Routes.Watch(l, func(batch nsm.Batch[NLRI, Route]) {
 		requests := make([]request, len(batch.Changes))
 		for i, c := range batch.Changes {
@@ -136,12 +152,31 @@ func instruct(ctx context.Context, encoder *gob.Encoder, identity Identity, desi
 		// Routes come first, so that no neighbor is shown half a table.
 		if batch.EndOfSnapshot {
 			unwatchNeighbors = desired.Neighbors.Watch(l, neighborsChanged)
+			unwatchPhase = desired.Phase.Watch(l, phaseChanged)
 		}
 	})
+	defer watchOrders(l, &desired.Resets, func(c nsm.Change[netip.Addr, string]) { send([]request{{Reset: &c}}) })()
+	defer watchOrders(l, &desired.Flushes, func(c nsm.Change[netip.Addr, uint64]) { send([]request{{Flush: &c}}) })()
 	l.Run(ctx)
 	unwatchRoutes()
 	unwatchNeighbors()
-	send([]request{{Stop: true}})
+	unwatchPhase()
+	if !errors.Is(context.Cause(ctx), ErrRestart) {
+		send([]request{{Stop: true}})
+	}
+}
+
+// watchOrders passes over the snapshot, which has only what was meant for earlier children.
+func watchOrders[V any](l *loop.Loop, orders *nsm.Topic[netip.Addr, V], handle func(nsm.Change[netip.Addr, V])) (cancel func()) {
+	var live bool
+	return orders.Watch(l, func(batch nsm.Batch[netip.Addr, V]) {
+		for _, c := range batch.Changes {
+			if live {
+				handle(c)
+			}
+		}
+		live = live || batch.EndOfSnapshot
+	})
 }
 
 // lastWords keeps the start of the child's standard error, where it writes only

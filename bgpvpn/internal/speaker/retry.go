@@ -40,13 +40,16 @@ func (c *child) retry(ctx context.Context, address netip.Addr, state api.PeerSta
 	}
 }
 
-// renew adds a neighbor anew, if it is still configured and idle. Its key stays
+// renew adds a neighbor anew, if it is still configured and unconnected. Its key stays
 // on the listener throughout.
 func (c *child) renew(ctx context.Context, address netip.Addr, explained bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	n, configured := c.neighbors[address]
-	if !configured || c.session(ctx, address).State != Idle {
+	// A large table of stale paths can take longer to get through than GoBGP idles.
+	peer := c.peer(ctx, address)
+	state := sessionOf(peer).State
+	if waiting := state == Idle || state == Active && peer.GetGracefulRestart().GetPeerRestarting(); !configured || !waiting {
 		return
 	}
 	if !explained {

@@ -21,20 +21,6 @@ import (
 	"github.com/selvedge-pe/selvedge/internal/lab/bgppeer"
 )
 
-// The tests run the real child, which is this test binary, on loopback.
-func TestMain(m *testing.M) {
-	if len(os.Args) == 2 && os.Args[1] == "bgp-speaker" {
-		if err := Serve(); err != nil {
-			fmt.Fprintln(os.Stderr, err)
-			os.Exit(1)
-		}
-		return
-	}
-	// A child's race must fail its test, and its exit need not wait a second.
-	os.Setenv("GORACE", "halt_on_error=1 atexit_sleep_ms=0")
-	m.Run()
-}
-
 // patience only bounds a failure.
 const patience = 30 * time.Second
 
@@ -54,12 +40,16 @@ type rig struct {
 	Desired
 	identity Identity
 	stop     func()
+	cancel   context.CancelCauseFunc
 	ended    chan error
 
-	mu       sync.Mutex
-	sessions map[netip.Addr]Session
-	routes   map[NLRI]Update
-	troubles []Trouble
+	mu        sync.Mutex
+	sessions  map[netip.Addr]Session
+	routes    map[NLRI]Update
+	troubles  []Trouble
+	losses    map[netip.Addr]uint64
+	closed    int
+	endsOfRIB int
 }
 
 func newRig(t *testing.T) *rig {
@@ -73,15 +63,17 @@ func newRig(t *testing.T) *rig {
 	return &rig{
 		T: t, identity: Identity{AS: 65000, RouterID: ownID, Listen: netip.MustParseAddrPort(probe.Addr().String())},
 		ended: make(chan error, 1), sessions: map[netip.Addr]Session{}, routes: map[NLRI]Update{},
+		losses: map[netip.Addr]uint64{},
 	}
 }
 
 func (r *rig) start() *rig {
-	ctx, cancel := context.WithCancel(context.Background())
+	ctx, cancel := context.WithCancelCause(context.Background())
+	r.cancel = cancel
 	var running sync.WaitGroup
 	log := slog.New(slog.NewTextHandler(r.Output(), &slog.HandlerOptions{Level: slog.LevelError}))
 	running.Go(func() { r.ended <- Run(ctx, log, r.identity, &r.Desired, r.record) })
-	r.stop = func() { cancel(); running.Wait() }
+	r.stop = func() { cancel(nil); running.Wait() }
 	r.Cleanup(func() {
 		if r.stop(); r.Failed() && len(r.ended) > 0 {
 			r.Logf("speaker: %v; troubles: %v", <-r.ended, r.troubles)
@@ -111,6 +103,12 @@ func (r *rig) record(reports []Report) {
 			r.sessions[report.Neighbor] = *report.Session
 		case report.Trouble != nil:
 			r.troubles = append(r.troubles, *report.Trouble)
+		case report.Loss != 0:
+			r.losses[report.Neighbor] = report.Loss
+		case report.Closed:
+			r.closed++
+		case report.EndOfRIB:
+			r.endsOfRIB++
 		case u.Attributes == nil:
 			delete(r.routes, u.NLRI)
 		default:

@@ -54,14 +54,21 @@ func encodePath(identity Identity, u Update) (*api.Path, error) {
 	return path, err
 }
 
-func (c *child) reportPath(path *api.Path) {
+func (c *child) reportPath(ctx context.Context, path *api.Path) {
 	neighbor, err := netip.ParseAddr(path.GetNeighborIp())
-	if err != nil {
+	if err != nil || neighbor == gateAddress {
 		return // one of our own
+	}
+	// A path that cannot be read may lack all else, but only End-of-RIB lacks this.
+	if path.GetValidation() == nil {
+		if path.GetFamily().GetSafi() == api.Family_SAFI_MPLS_VPN {
+			c.reports <- Report{Neighbor: neighbor, EndOfRIB: true}
+		}
+		return
 	}
 	update, err := decodePath(c.identity, path)
 	if err == nil {
-		c.echoes.pass(neighbor, update)
+		c.followPath(ctx, neighbor, update, path)
 	} else if !path.GetIsWithdraw() {
 		c.trouble(neighbor, Malformed, fmt.Sprintf("a route was ignored: %v", err))
 	}

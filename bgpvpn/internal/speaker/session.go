@@ -8,6 +8,7 @@ import (
 	"time"
 
 	api "github.com/osrg/gobgp/v3/api"
+	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/anypb"
 )
 
@@ -26,7 +27,9 @@ func (c *child) configure(ctx context.Context, change neighborChange) error {
 		if !change.Removed && old.Equal(change.Settings) {
 			return nil
 		}
-		if c.session(ctx, change.Address).State >= OpenSent {
+		if change.Settings.Overflowed {
+			c.refuseRoutes(ctx, change.Address, old)
+		} else if c.session(ctx, change.Address).State >= OpenSent {
 			c.trouble(change.Address, Ended, "the configuration changed")
 		}
 		if change.Settings.Password != "" && !change.Settings.Shutdown {
@@ -39,7 +42,23 @@ func (c *child) configure(ctx context.Context, change neighborChange) error {
 	if change.Removed || change.Settings.Shutdown {
 		return nil
 	}
+	if err := c.standIns.setRole(ctx, change.Address, change.Settings.Client); err != nil {
+		return err
+	}
 	return c.addNeighbor(ctx, change.Address, change.Settings)
+}
+
+// refuseRoutes tells a neighbor that it has sent too many (RFC 4486 §4), which is
+// at least two. GoBGP says so only of its own limit, which is too slow to leave on.
+func (c *child) refuseRoutes(ctx context.Context, address netip.Addr, n Neighbor) {
+	peer := c.disabledPeer(address, n)
+	for _, family := range peer.GetAfiSafis() {
+		family.PrefixLimits = &api.PrefixLimit{Family: family.GetConfig().GetFamily(), MaxPrefixes: 1}
+	}
+	if _, err := c.server.UpdatePeer(ctx, &api.UpdatePeerRequest{Peer: peer}); err == nil {
+		// Failing that, its removal sends another Cease.
+		poll(stopGrace, func() bool { return c.session(ctx, address).State != Established })
+	}
 }
 
 // addNeighbor fails closed. If the listener refuses the key GoBGP only warns,
@@ -81,30 +100,45 @@ func (c *child) disabledPeer(address netip.Addr, n Neighbor) *api.Peer {
 			HoldTime: hold, KeepaliveInterval: hold / 3, ConnectRetry: connectRetry, IdleHoldTimeAfterReset: 1,
 		}},
 	}
+	if n.RestartTime > 0 {
+		peer.GracefulRestart = &api.GracefulRestart{
+			Enabled: true, RestartTime: uint32(n.RestartTime / time.Second), LocalRestarting: c.gate != nil, DeferralTime: math.MaxUint16,
+		}
+	}
 	if n.Client {
 		peer.RouteReflector = &api.RouteReflector{RouteReflectorClient: true, RouteReflectorClusterId: c.identity.RouterID.String()}
 	}
 	for _, name := range n.Families {
-		peer.AfiSafis = append(peer.AfiSafis, &api.AfiSafi{Config: &api.AfiSafiConfig{Family: families[name], Enabled: true}})
+		peer.AfiSafis = append(peer.AfiSafis, afiSafi(families[name], n.RestartTime > 0))
 	}
 	return peer
 }
 
-func (c *child) reset(ctx context.Context, address netip.Addr) {
+func afiSafi(family *api.Family, restarts bool) *api.AfiSafi {
+	return &api.AfiSafi{
+		Config:            &api.AfiSafiConfig{Family: family, Enabled: true},
+		MpGracefulRestart: &api.MpGracefulRestart{Config: &api.MpGracefulRestartConfig{Enabled: restarts}},
+	}
+}
+
+// reset ends a session, and tells both ends why (RFC 9003).
+func (c *child) reset(ctx context.Context, address netip.Addr, reason string) {
+	c.trouble(address, Ended, reason)
 	// It fails only if the neighbor has been removed meanwhile.
-	_ = c.server.ResetPeer(ctx, &api.ResetPeerRequest{Address: address.String(), Communication: "malformed NLRI"})
+	_ = c.server.ResetPeer(ctx, &api.ResetPeerRequest{Address: address.String(), Communication: reason})
 }
 
 // reportSession follows an event about a neighbor. The event may be from a
 // predecessor at the same address, so the server is asked for the truth.
 func (c *child) reportSession(ctx context.Context, event *api.Peer) {
 	address, err := netip.ParseAddr(event.GetConf().GetNeighborAddress())
-	if err != nil {
+	if err != nil || address == gateAddress {
 		return
 	}
 	state := event.GetState().GetSessionState()
 	if state == api.PeerState_IDLE {
 		c.echoes.forget(address)
+		c.reportLoss(address)
 		// However short the break, it counts.
 		c.reports <- Report{Neighbor: address, Session: &Session{}}
 	}
@@ -113,9 +147,13 @@ func (c *child) reportSession(ctx context.Context, event *api.Peer) {
 }
 
 // session is a neighbor's present state, which is Idle if the server lacks it.
-func (c *child) session(ctx context.Context, address netip.Addr) (session Session) {
-	_ = c.server.ListPeer(ctx, &api.ListPeerRequest{Address: address.String()}, func(peer *api.Peer) { session = sessionOf(peer) })
-	return session
+func (c *child) session(ctx context.Context, address netip.Addr) Session {
+	return sessionOf(c.peer(ctx, address))
+}
+
+func (c *child) peer(ctx context.Context, address netip.Addr) (found *api.Peer) {
+	_ = c.server.ListPeer(ctx, &api.ListPeerRequest{Address: address.String()}, func(peer *api.Peer) { found = peer })
+	return found
 }
 
 func sessionOf(peer *api.Peer) Session {
@@ -133,10 +171,28 @@ func sessionOf(peer *api.Peer) Session {
 			RouterID: routerID,
 			HoldTime: time.Duration(peer.GetTimers().GetState().GetNegotiatedHoldTime()) * time.Second,
 			NoFamily: !slices.ContainsFunc(peer.GetState().GetRemoteCap(), func(c *anypb.Any) bool { return offersFamily(c, peer) }),
+			Restart:  restartOf(peer),
 		}
 	default:
 		return Session{}
 	}
+}
+
+func restartOf(peer *api.Peer) (restart Restart) {
+	const rBit, fBit = 0x8, 0x80
+	for _, capability := range peer.GetState().GetRemoteCap() { // the last one counts
+		var offer api.GracefulRestartCapability
+		if !peer.GetGracefulRestart().GetEnabled() || capability.UnmarshalTo(&offer) != nil {
+			continue
+		}
+		restart = Restart{Capable: true, Restarted: offer.GetFlags()&rBit != 0}
+		for _, tuple := range offer.GetTuples() {
+			if proto.Equal(tuple.GetFamily(), families["vpnv4"]) {
+				restart.Time, restart.Forwarding = time.Duration(offer.GetTime())*time.Second, tuple.GetFlags()&fBit != 0
+			}
+		}
+	}
+	return restart
 }
 
 func offersFamily(capability *anypb.Any, peer *api.Peer) bool {

@@ -24,7 +24,7 @@ func TestSessionReportsWhatWasNegotiated(t *testing.T) {
 	r.Neighbors.Set(peerB, r.passive())
 	r.connect(peerA, "", bgppeer.Greeting{AS: 65000, RouterID: peerID, HoldTime: 80})
 	r.connect(peerB, "", bgppeer.Greeting{AS: 65000, RouterID: netip.MustParseAddr("10.0.0.3"), HoldTime: 90, NoVPN: true})
-	if got, want := r.awaitState(peerA, Established), (Session{Established, peerID, 80 * time.Second, false}); got != want {
+	if got, want := r.awaitState(peerA, Established), (Session{Established, peerID, 80 * time.Second, false, Restart{}}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 	if !r.awaitState(peerB, Established).NoFamily {
@@ -208,4 +208,24 @@ func TestPortInUseIsTheReason(t *testing.T) {
 	if err := <-r.start().ended; !strings.Contains(err.Error(), "address already in use") {
 		t.Error(err)
 	}
+}
+
+func TestNeighborIsToldThatItSentTooManyRoutes(t *testing.T) {
+	t.Parallel()
+	r := newRig(t).start()
+	n := r.graceful(false)
+	r.Neighbors.Set(peerA, n)
+	peer := r.greet(peerA, canRestart)
+	r.must(peer.Update(bgppeer.Basics(), bgppeer.Reach(peerID, sampleNLRI+otherNLRI)))
+	r.awaitRoute(other)
+	n.Overflows, n.Overflowed, n.Shutdown = 1, true, true
+	r.Neighbors.Set(peerA, n)
+	if body, err := peer.Await(bgppeer.Notification); !bytes.Equal(body, []byte{6, 1}) {
+		t.Errorf("got %x, %v", body, err)
+	}
+	r.awaitNoRoutes()
+	r.awaitState(peerA, Idle)
+	n.Overflowed, n.Shutdown = false, false
+	r.Neighbors.Set(peerA, n)
+	r.greet(peerA, canRestart)
 }

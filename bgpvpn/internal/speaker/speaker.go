@@ -8,6 +8,7 @@
 package speaker
 
 import (
+	"errors"
 	"iter"
 	"net/netip"
 	"slices"
@@ -34,7 +35,30 @@ type Identity struct {
 type Desired struct {
 	Neighbors nsm.Topic[netip.Addr, Neighbor]
 	Routes    nsm.Topic[NLRI, Route]
+	// Resets has a neighbor set, with the reason, each time that its session is to end.
+	Resets nsm.Topic[netip.Addr, string]
+	// Flushes has the latest loss of each neighbor whose stale routes are not to be
+	// reflected any longer. See [Report].
+	Flushes nsm.Topic[netip.Addr, uint64]
+	// Phase has one entry. A child that starts while it is Deferring restarts gracefully.
+	Phase nsm.Topic[struct{}, Phase]
 }
+
+// A Phase is how far a graceful restart has come.
+type Phase uint8
+
+// The phases.
+const (
+	// Announcing is the usual state.
+	Announcing Phase = iota
+	// Deferring opens sessions with the R and F bits, and sends nothing on them.
+	Deferring
+	// Overdue is Announcing, though some neighbor may never send its End-of-RIB.
+	Overdue
+)
+
+// ErrRestart, as the cause of a context's end, ends the child without a Cease.
+var ErrRestart = errors.New("another speaker follows")
 
 // A Neighbor is the settings of one session. Any change resets it.
 type Neighbor struct {
@@ -45,12 +69,19 @@ type Neighbor struct {
 	Passive  bool
 	Client   bool // of this router as a reflector
 	Shutdown bool
+	// RestartTime is zero without graceful restart.
+	RestartTime time.Duration
+	// Overflows counts the times that it sent too many routes, and Overflowed says that
+	// this is why it is shut down.
+	Overflows  int
+	Overflowed bool
 }
 
 // Equal reports whether nothing differs.
 func (n Neighbor) Equal(other Neighbor) bool {
 	return n.Source == other.Source && slices.Equal(n.Families, other.Families) && n.Password == other.Password &&
-		n.HoldTime == other.HoldTime && n.Passive == other.Passive && n.Client == other.Client && n.Shutdown == other.Shutdown
+		n.HoldTime == other.HoldTime && n.Passive == other.Passive && n.Client == other.Client && n.Shutdown == other.Shutdown &&
+		n.RestartTime == other.RestartTime && n.Overflows == other.Overflows && n.Overflowed == other.Overflowed
 }
 
 // NLRI is a VPN prefix.
@@ -158,6 +189,18 @@ type Session struct {
 	HoldTime time.Duration
 	// NoFamily means that the neighbor offers none of the configured families.
 	NoFamily bool
+	Restart  Restart
+}
+
+// Restart is a neighbor's graceful restart capability (RFC 4724 §3). It is zero
+// unless both ends have one.
+type Restart struct {
+	// Capable means that it sends End-of-RIB, and keeps our routes while we restart.
+	Capable bool
+	// Time is how long to keep its routes. It is zero if it cannot restart for VPNv4.
+	Time time.Duration
+	// Restarted is the R bit, and Forwarding the F bit.
+	Restarted, Forwarding bool
 }
 
 // A TroubleKind is something that can go wrong with a neighbor.
@@ -167,6 +210,8 @@ type TroubleKind uint8
 const (
 	// Unreachable is a connection that could not be made.
 	Unreachable TroubleKind = iota + 1
+	// Unrouted is Unreachable, for lack of a route.
+	Unrouted
 	// Ended is a session that was closed or refused.
 	Ended
 	// Malformed is a message that broke the rules.
@@ -180,19 +225,32 @@ type Trouble struct {
 }
 
 // A Report is one piece of news about a neighbor. When a session ends, each of
-// its routes is withdrawn by a report of its own.
+// its routes is withdrawn by a report of its own, unless there is a Loss.
 type Report struct {
 	Neighbor netip.Addr
 	// One of these is set.
 	Update  *Update
 	Session *Session
 	Trouble *Trouble
+	// Loss numbers the end of a session with a neighbor that may be restarting. All its
+	// routes are now stale, and are reflected until the number is in Desired.Flushes.
+	Loss uint64
+	// Closed is the end of an established session that is no Loss: a notification ended
+	// it, the neighbor cannot restart, or it had no routes.
+	Closed   bool
+	EndOfRIB bool
 }
 
 // A request is one order to the child. One of its fields is set.
 type request struct {
 	Update   *Update
 	Neighbor *neighborChange
+	Reset    *nsm.Change[netip.Addr, string]
+	Flush    *nsm.Change[netip.Addr, uint64]
+	// Defer comes before any neighbor, and Announce after the routes that it is for.
+	Defer    bool
+	Announce bool
+	Overdue  bool // with Announce
 	// Stop closes the sessions with a Cease, and ends the child.
 	Stop bool
 }

@@ -24,6 +24,11 @@ const connectionClosed = "the TCP connection was closed"
 type listener struct {
 	trouble func(netip.Addr, TroubleKind, string)
 	update  func(netip.Addr, []bgp.PathAttributeInterface)
+	// established is called before anything can end the session.
+	established func(netip.Addr)
+	// notified is called when a notification is sent or received, before the session's end is reported.
+	notified    func(netip.Addr)
+	calledAgain func(netip.Addr)
 	// reset has a session closed, some time later.
 	reset      func(netip.Addr)
 	keyRefused atomic.Bool
@@ -48,14 +53,22 @@ func (l *listener) Debug(message string, fields gobgplog.Fields) {
 		}
 	case "failed to connect":
 		err, _ := fields["Error"].(error)
-		l.tell(fields, Unreachable, whyNoConnection(err))
+		kind := Unreachable
+		if errors.Is(err, syscall.ENETUNREACH) {
+			kind = Unrouted
+		}
+		l.tell(fields, kind, whyNoConnection(err))
 	}
 }
 
 func (l *listener) Info(message string, fields gobgplog.Fields) {
 	switch message {
+	case "Peer Up":
+		if neighbor, ok := neighborOf(fields); ok {
+			l.established(neighbor)
+		}
 	case "Peer Down":
-		if fmt.Sprint(fields["Reason"]) == "read-failed" {
+		if reason := fmt.Sprint(fields["Reason"]); reason == "read-failed" || reason == "graceful-restart" {
 			l.tell(fields, Ended, connectionClosed)
 		}
 	case "Mismatched local address":
@@ -68,7 +81,14 @@ func (l *listener) Warn(message string, fields gobgplog.Fields) {
 	if cause == nil {
 		cause = fields["error"]
 	}
+	if neighbor, ok := neighborOf(fields); ok && strings.HasSuffix(message, " notification") {
+		l.notified(neighbor)
+	}
 	switch message {
+	case "Closed an accepted connection":
+		if neighbor, ok := neighborOf(fields); ok && fields["State"] == bgp.BGP_FSM_ESTABLISHED.String() {
+			l.calledAgain(neighbor)
+		}
 	case "failed to set md5":
 		l.keyRefused.Store(true)
 		l.tell(fields, Ended, fmt.Sprintf("the kernel refuses the TCP MD5 key (%v)", fields["Err"]))
@@ -116,10 +136,8 @@ func (l *listener) sentNotification(fields gobgplog.Fields) {
 	switch {
 	case code == bgp.BGP_ERROR_HOLD_TIMER_EXPIRED:
 		l.tell(fields, Ended, "the neighbor was silent for the hold time")
-	case code == bgp.BGP_ERROR_CEASE && subcode == bgp.BGP_ERROR_SUB_ADMINISTRATIVE_RESET:
-		l.tell(fields, Ended, "reset after an UPDATE that cannot be read")
 	case code == bgp.BGP_ERROR_CEASE:
-		// The configuration changed, and that has been said.
+		// The configuration changed or the session was reset, and that has been said.
 	case detail != "":
 		l.tell(fields, Ended, fmt.Sprintf("sent a notification: %s: %s", notification(code, subcode), detail))
 	default:

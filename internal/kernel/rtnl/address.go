@@ -34,9 +34,10 @@ func DeleteAddress(link int, prefix netip.Prefix) Request {
 	return addressRequest(unix.RTM_DELADDR, 0, link, prefix).ignoring(unix.EADDRNOTAVAIL, unix.ENODEV)
 }
 
-// Addresses lists everyone's IPv4 addresses.
-func Addresses() ([]Address, error) {
-	return dump(unix.RTM_GETADDR, nl.NewIfAddrmsg(unix.AF_INET).Serialize(), func(header []byte, a attributes) (Address, bool) {
+// Addresses lists everyone's IPv4 addresses on a link, or with zero on all.
+func (c *Conn) Addresses(link int) ([]Address, error) {
+	header := nl.IfAddrmsg{IfAddrmsg: unix.IfAddrmsg{Family: unix.AF_INET, Index: uint32(link)}}
+	return dumpBy(c.filtering(), unix.RTM_GETADDR, header.Serialize(), func(header []byte, a attributes) (Address, bool) {
 		message := nl.DeserializeIfAddrmsg(header)
 		addr, ok := netip.AddrFromSlice(a[unix.IFA_LOCAL])
 		return Address{

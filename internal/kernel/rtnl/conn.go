@@ -46,6 +46,8 @@ func (r Request) ignoring(harmless ...unix.Errno) Request {
 type Conn struct {
 	socket *nl.NetlinkSocket
 	seq    uint32
+	// strict is for dumps that the kernel filters, which it does only for such a socket.
+	strict *nl.SocketHandle
 }
 
 // Dial opens a connection in the caller's network namespace.
@@ -54,19 +56,30 @@ func Dial() (*Conn, error) {
 	if err != nil {
 		return nil, err
 	}
+	strict, err := nl.Subscribe(unix.NETLINK_ROUTE)
+	if err != nil {
+		socket.Close()
+		return nil, err
+	}
+	c := &Conn{socket: socket, strict: &nl.SocketHandle{Socket: strict}}
 	if err := errors.Join(
 		socket.SetExtAck(true),
 		socket.SetReceiveTimeout(&nl.SocketTimeoutTv),
 		unix.SetsockoptInt(socket.GetFd(), unix.SOL_NETLINK, unix.NETLINK_CAP_ACK, 1),
+		strict.SetReceiveTimeout(&nl.SocketTimeoutTv),
+		unix.SetsockoptInt(strict.GetFd(), unix.SOL_NETLINK, unix.NETLINK_GET_STRICT_CHK, 1),
 	); err != nil {
-		socket.Close()
+		c.Close()
 		return nil, err
 	}
-	return &Conn{socket: socket}, nil
+	return c, nil
 }
 
 // Close ends the connection.
-func (c *Conn) Close() { c.socket.Close() }
+func (c *Conn) Close() {
+	c.socket.Close()
+	c.strict.Close()
+}
 
 // Do makes the changes in order, and returns the outcome of each.
 func (c *Conn) Do(requests ...Request) []error {
@@ -130,9 +143,20 @@ func (r Request) outcome(answer syscall.NetlinkMessage) error {
 // dump reads one kind of object, and starts again if they change meanwhile.
 // Those that parse refuses are left out.
 func dump[T any](kind int, header []byte, parse func(header []byte, a attributes) (T, bool)) ([]T, error) {
+	return dumpBy(nil, kind, header, parse)
+}
+
+// filtering is the socket on which the kernel obeys a dump's header and attributes.
+func (c *Conn) filtering() map[int]*nl.SocketHandle {
+	return map[int]*nl.SocketHandle{unix.NETLINK_ROUTE: c.strict}
+}
+
+func dumpBy[T any](sockets map[int]*nl.SocketHandle, kind int, header []byte, parse func([]byte, attributes) (T, bool), filter ...*nl.RtAttr) ([]T, error) {
 	for attempt := 1; ; attempt++ {
 		var all []T
-		err := newRequest(kind, unix.NLM_F_DUMP, header).message.ExecuteIter(unix.NETLINK_ROUTE, 0, func(message []byte) bool {
+		request := newRequest(kind, unix.NLM_F_DUMP, header, filter...).message
+		request.Sockets = sockets
+		err := request.ExecuteIter(unix.NETLINK_ROUTE, 0, func(message []byte) bool {
 			if object, ok := parse(message[:len(header)], parseAttributes(message[len(header):])); ok {
 				all = append(all, object)
 			}

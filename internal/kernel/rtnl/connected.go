@@ -25,3 +25,7 @@ func AddConnected(c Connected, address netip.Addr) Request {
 	return routeRequest(unix.RTM_NEWROUTE, unix.NLM_F_CREATE|unix.NLM_F_APPEND, header, c.Table, c.Prefix,
 		uint32Attribute(unix.RTA_OIF, uint32(c.Link)), nl.NewRtAttr(unix.RTA_PREFSRC, address.AsSlice())).ignoring(unix.EEXIST)
 }
+
+func asConnected(message *nl.RtMsg, a attributes) Connected {
+	return Connected{a.uint32(unix.RTA_TABLE), destination(message, a), int(a.uint32(unix.RTA_OIF)), message.Type == unix.RTN_LOCAL}
+}

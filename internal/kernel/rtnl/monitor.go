@@ -11,11 +11,23 @@ import (
 
 // A Change says which parts of the kernel may no longer be as last read.
 type Change struct {
-	// Links covers their addresses and sysctls, and the routing rules.
-	Links bool
+	// Links has the indexes of those whose state, addresses or sysctls changed.
+	Links []int
+	// Router covers the routing rules, and the sysctls of no one link.
+	Router bool
+	// Deleted has connected routes that are gone.
+	Deleted []Connected
 	// Forwarding covers our routes, nexthops and label routes.
 	Forwarding bool
+	// Lost means that anything may have changed.
+	Lost bool
 }
+
+// attributeConfiguredLink is NETCONFA_IFINDEX, and sizeofNetconf that of struct netconfmsg with its padding.
+const (
+	attributeConfiguredLink = 1
+	sizeofNetconf           = 4
+)
 
 // A Monitor hears of the changes that others make.
 type Monitor struct {
@@ -55,36 +67,49 @@ func (c *Conn) Monitor() (*Monitor, error) {
 // Close ends the monitor, and with it a call of Next.
 func (m *Monitor) Close() { m.socket.Close() }
 
-// Next waits for a change. After an overflow, anything may have changed.
+// Next waits for a change.
 func (m *Monitor) Next() (Change, error) {
 	var change Change
-	for change == (Change{}) {
+	for len(change.Links)+len(change.Deleted) == 0 && !change.Router && !change.Forwarding {
 		messages, _, err := m.socket.Receive()
 		if errors.Is(err, unix.ENOBUFS) {
-			return Change{Links: true, Forwarding: true}, nil
+			return Change{Lost: true}, nil
 		}
 		if err != nil {
 			return change, err
 		}
 		for _, message := range messages {
-			switch message.Header.Type {
-			case unix.RTM_NEWROUTE, unix.RTM_DELROUTE:
-				change.Forwarding = change.Forwarding || couldBeOurs(message)
-			case unix.RTM_NEWNEXTHOP, unix.RTM_DELNEXTHOP:
-				change.Forwarding = true
-			default:
-				change.Links = true
-			}
+			change.add(message)
 		}
 	}
 	return change, nil
 }
 
-// couldBeOurs also holds for a route that has replaced one of ours, and for the
-// deletion of a connected route.
-func couldBeOurs(route syscall.NetlinkMessage) bool {
-	message := nl.DeserializeRtMsg(route.Data)
-	return message.Family == unix.AF_MPLS ||
-		route.Header.Type == unix.RTM_DELROUTE && message.Protocol == unix.RTPROT_KERNEL ||
-		parseAttributes(route.Data[unix.SizeofRtMsg:]).uint32(unix.RTA_PRIORITY) == Metric
+func (c *Change) add(message syscall.NetlinkMessage) {
+	var link int32
+	switch message.Header.Type {
+	case unix.RTM_NEWROUTE, unix.RTM_DELROUTE:
+		route, a := nl.DeserializeRtMsg(message.Data), parseAttributes(message.Data[unix.SizeofRtMsg:])
+		// The metric also gives away a route that has replaced one of ours.
+		if route.Family == unix.AF_MPLS || a.uint32(unix.RTA_PRIORITY) == Metric {
+			c.Forwarding = true
+		} else if message.Header.Type == unix.RTM_DELROUTE && route.Protocol == unix.RTPROT_KERNEL {
+			c.Deleted = append(c.Deleted, asConnected(route, a))
+		}
+		return
+	case unix.RTM_NEWNEXTHOP, unix.RTM_DELNEXTHOP:
+		c.Forwarding = true
+		return
+	case unix.RTM_NEWLINK, unix.RTM_DELLINK:
+		link = nl.DeserializeIfInfomsg(message.Data).Index
+	case unix.RTM_NEWADDR, unix.RTM_DELADDR:
+		link = int32(nl.DeserializeIfAddrmsg(message.Data).Index)
+	case unix.RTM_NEWNETCONF, unix.RTM_DELNETCONF:
+		link = int32(parseAttributes(message.Data[sizeofNetconf:]).uint32(attributeConfiguredLink))
+	}
+	if link > 0 {
+		c.Links = append(c.Links, int(link))
+	} else {
+		c.Router = true
+	}
 }

@@ -2,6 +2,7 @@ package rtnl
 
 import (
 	"encoding/binary"
+	"errors"
 	"net/netip"
 	"slices"
 
@@ -24,11 +25,33 @@ type Nexthop struct {
 	ID      uint32
 	Ours    bool
 	Path    Path
-	Members []uint32
+	Members []Member
+	// Resilient groups alone can have a standby. A group's kind never changes.
+	Resilient bool
 }
 
-// sizeofGroupMember is that of struct nexthop_grp, which starts with the ID.
-const sizeofGroupMember = 8
+// A Member is a path in a group.
+type Member struct {
+	ID uint32
+	// Standby is set on one that gets no packet until Linux has deleted the others.
+	Standby bool
+}
+
+// sizeofGroupMember is that of struct nexthop_grp, which starts with the ID and
+// the weight less one.
+const sizeofGroupMember, weightOffset = 8, 4
+
+// A resilient group deals out buckets by weight, rounding to the nearest. Beside a
+// member of weight 256, one of weight 1 gets none of fewer than 128.
+const (
+	resilientType = 1
+	buckets       = 64
+	activeWeight  = 256
+
+	attributeResilient = 12 // NHA_RES_GROUP, which holds the next two
+	attributeBuckets   = 1
+	attributeIdleTimer = 2
+)
 
 func nexthopHeader(family, protocol byte, flags uint32) []byte {
 	return native.AppendUint32([]byte{family, 0, protocol, 0}, flags)
@@ -52,23 +75,32 @@ func SetPath(id uint32, path Path) Request {
 }
 
 // AddGroup creates a group that shares flows among its members.
-func AddGroup(id uint32, members []uint32) Request {
-	return setGroup(unix.NLM_F_CREATE|unix.NLM_F_REPLACE, id, members)
+func AddGroup(id uint32, resilient bool, members []Member) Request {
+	return setGroup(unix.NLM_F_CREATE|unix.NLM_F_REPLACE, id, resilient, members)
 }
 
 // ChangeGroup gives a group other members. It fails if the group is gone, for
 // then its routes are gone too.
-func ChangeGroup(id uint32, members []uint32) Request {
-	return setGroup(unix.NLM_F_REPLACE, id, members)
+func ChangeGroup(id uint32, resilient bool, members []Member) Request {
+	return setGroup(unix.NLM_F_REPLACE, id, resilient, members)
 }
 
-func setGroup(flags int, id uint32, members []uint32) Request {
+func setGroup(flags int, id uint32, resilient bool, members []Member) Request {
 	group := make([]byte, len(members)*sizeofGroupMember)
 	for i, member := range members {
-		native.PutUint32(group[i*sizeofGroupMember:], member)
+		native.PutUint32(group[i*sizeofGroupMember:], member.ID)
+		if resilient && !member.Standby {
+			group[i*sizeofGroupMember+weightOffset] = activeWeight - 1
+		}
 	}
-	return newRequest(unix.RTM_NEWNEXTHOP, flags, nexthopHeader(unix.AF_UNSPEC, Protocol, 0),
-		uint32Attribute(unix.NHA_ID, id), nl.NewRtAttr(unix.NHA_GROUP, group))
+	list := []*nl.RtAttr{uint32Attribute(unix.NHA_ID, id), nl.NewRtAttr(unix.NHA_GROUP, group)}
+	if resilient {
+		table := nl.NewRtAttr(attributeResilient|unix.NLA_F_NESTED, nil)
+		table.AddRtAttr(attributeBuckets, nl.Uint16Attr(buckets))
+		table.AddRtAttr(attributeIdleTimer, nl.Uint32Attr(0)) // Busy buckets move at once too.
+		list = append(list, nl.NewRtAttr(unix.NHA_GROUP_TYPE, nl.Uint16Attr(resilientType)), table)
+	}
+	return newRequest(unix.RTM_NEWNEXTHOP, flags, nexthopHeader(unix.AF_UNSPEC, Protocol, 0), list...)
 }
 
 // DeleteNexthop removes a nexthop, and with it every route that uses it.
@@ -84,11 +116,28 @@ func Nexthops() ([]Nexthop, error) {
 		nexthop.Path.Link = int(a.uint32(unix.NHA_OIF))
 		nexthop.Path.Gateway, _ = netip.AddrFromSlice(a[unix.NHA_GATEWAY])
 		nexthop.Path.Labels = mpls.NewStack(decodeLabels(parseAttributes(a[unix.NHA_ENCAP])[unix.MPLS_IPTUNNEL_DST])...)
-		for member := range slices.Chunk(a[unix.NHA_GROUP], sizeofGroupMember) {
-			nexthop.Members = append(nexthop.Members, native.Uint32(member))
-		}
+		nexthop.Members, nexthop.Resilient = a.members()
 		return nexthop, true
 	})
+}
+
+func (a attributes) members() (members []Member, resilient bool) {
+	resilient = a[attributeResilient] != nil
+	for member := range slices.Chunk(a[unix.NHA_GROUP], sizeofGroupMember) {
+		members = append(members, Member{ID: native.Uint32(member), Standby: resilient && member[weightOffset] == 0})
+	}
+	return members, resilient
+}
+
+// NexthopsOver lists the IDs of the paths over one link.
+func (c *Conn) NexthopsOver(link int) ([]uint32, error) {
+	ids, err := dumpBy(c.filtering(), unix.RTM_GETNEXTHOP, nexthopHeader(unix.AF_UNSPEC, 0, 0), func(_ []byte, a attributes) (uint32, bool) {
+		return a.uint32(unix.NHA_ID), true
+	}, uint32Attribute(unix.NHA_OIF, uint32(link)))
+	if errors.Is(err, unix.EINVAL) { // There is no such link.
+		return nil, nil
+	}
+	return ids, err
 }
 
 // RFC 3032 §2.1: netlink carries labels as they are sent.

@@ -1,6 +1,7 @@
 package rtnl
 
 import (
+	"errors"
 	"net/netip"
 
 	"github.com/vishvananda/netlink/nl"
@@ -63,21 +64,21 @@ func Routes() (ours []Route, connected map[Connected]bool, err error) {
 	connected = map[Connected]bool{}
 	ours, err = dump(unix.RTM_GETROUTE, routeHeader(unix.RtMsg{Family: unix.AF_INET}), func(header []byte, a attributes) (Route, bool) {
 		message := nl.DeserializeRtMsg(header)
-		destination, ok := netip.AddrFromSlice(a[unix.RTA_DST])
-		if !ok {
-			destination = netip.IPv4Unspecified()
-		}
-		route := Route{
-			Table:   a.uint32(unix.RTA_TABLE),
-			Prefix:  netip.PrefixFrom(destination, int(message.Dst_len)),
-			Nexthop: a.uint32(attributeNexthopID),
-		}
+		route := Route{Table: a.uint32(unix.RTA_TABLE), Prefix: destination(message, a), Nexthop: a.uint32(attributeNexthopID)}
 		if message.Scope >= unix.RT_SCOPE_LINK {
-			connected[Connected{route.Table, route.Prefix, int(a.uint32(unix.RTA_OIF)), message.Type == unix.RTN_LOCAL}] = true
+			connected[asConnected(message, a)] = true
 		}
 		return route, message.Protocol == Protocol && a.uint32(unix.RTA_PRIORITY) == Metric
 	})
 	return ours, connected, err
+}
+
+func destination(message *nl.RtMsg, a attributes) netip.Prefix {
+	addr, ok := netip.AddrFromSlice(a[unix.RTA_DST])
+	if !ok {
+		addr = netip.IPv4Unspecified()
+	}
+	return netip.PrefixFrom(addr, int(message.Dst_len))
 }
 
 // A LabelRoute replaces an incoming label with the labels of one of its paths.
@@ -123,18 +124,38 @@ func LabelRoutes() ([]LabelRoute, error) {
 		if message.Family != unix.AF_MPLS || message.Protocol != Protocol || len(incoming) != 1 {
 			return LabelRoute{}, false
 		}
-		route := LabelRoute{Label: incoming[0]}
-		hops, multipath := a[unix.RTA_MULTIPATH]
-		if !multipath {
-			route.Paths = []Path{labelPath(a.uint32(unix.RTA_OIF), a)}
-		}
-		for len(hops) >= unix.SizeofRtNexthop {
-			length := native.Uint16(hops)
-			route.Paths = append(route.Paths, labelPath(native.Uint32(hops[4:]), parseAttributes(hops[unix.SizeofRtNexthop:length])))
-			hops = hops[length:]
-		}
-		return route, true
+		return LabelRoute{incoming[0], labelPaths(message, a, 0)}, true
 	})
+}
+
+// LivePaths returns where the kernel would now send a label, whoever gave it the
+// route, and whether it has one.
+func LivePaths(label mpls.Label) (paths []Path, found bool, err error) {
+	header := routeHeader(unix.RtMsg{Family: unix.AF_MPLS, Dst_len: 20, Flags: unix.RTM_F_FIB_MATCH})
+	answers, err := newRequest(unix.RTM_GETROUTE, 0, header, nl.NewRtAttr(unix.RTA_DST, encodeLabels(label))).message.Execute(unix.NETLINK_ROUTE, unix.RTM_NEWROUTE)
+	// A label beyond the kernel's table is invalid.
+	if errors.Is(err, unix.ENETUNREACH) || errors.Is(err, unix.EINVAL) {
+		return nil, false, nil
+	} else if len(answers) == 0 {
+		return nil, false, err
+	}
+	return labelPaths(nl.DeserializeRtMsg(answers[0]), parseAttributes(answers[0][len(header):]), unix.RTNH_F_DEAD|unix.RTNH_F_LINKDOWN), true, nil
+}
+
+// labelPaths leaves out those with any of some flags.
+func labelPaths(message *nl.RtMsg, a attributes, without byte) (paths []Path) {
+	hops, multipath := a[unix.RTA_MULTIPATH]
+	if !multipath && byte(message.Flags)&without == 0 {
+		return []Path{labelPath(a.uint32(unix.RTA_OIF), a)}
+	}
+	for len(hops) >= unix.SizeofRtNexthop {
+		length := native.Uint16(hops)
+		if hops[2]&without == 0 {
+			paths = append(paths, labelPath(native.Uint32(hops[4:]), parseAttributes(hops[unix.SizeofRtNexthop:length])))
+		}
+		hops = hops[length:]
+	}
+	return paths
 }
 
 func labelPath(link uint32, a attributes) Path {

@@ -64,6 +64,30 @@ func IsolateVRFs() ([]Request, error) {
 	return requests, nil
 }
 
+// ReleaseVRFs returns the changes that undo IsolateVRFs. Linux's own rule for VRFs
+// stays: it adds that only once, and anyone's later VRF would not work without it.
+func ReleaseVRFs() ([]Request, error) {
+	all, err := rules()
+	if err != nil {
+		return nil, err
+	}
+	var requests []Request
+	for _, r := range slices.Backward(all) {
+		if r.protocol != Protocol {
+			continue
+		}
+		anotherLocal := func(other rule) bool {
+			return other.family == r.family && other.table == unix.RT_TABLE_LOCAL && other.protocol != Protocol
+		}
+		if r.table == unix.RT_TABLE_LOCAL && !slices.ContainsFunc(all, anotherLocal) {
+			first := rule{family: r.family, protocol: unix.RTPROT_KERNEL, action: unix.FR_ACT_TO_TBL, table: unix.RT_TABLE_LOCAL}
+			requests = append(requests, first.request(unix.RTM_NEWRULE, unix.NLM_F_CREATE|unix.NLM_F_EXCL))
+		}
+		requests = append(requests, r.request(unix.RTM_DELRULE, 0))
+	}
+	return requests, nil
+}
+
 // isolation numbers our rules to come before everyone else's that leave room.
 // One of those in front would see customers' packets, and would divert packets
 // for this machine, which the local table used to take first.

@@ -43,25 +43,38 @@ type Greeting struct {
 	HoldTime uint16
 	// NoVPN offers plain IPv4 in place of VPNv4.
 	NoVPN bool
+	// Restart is the value of a graceful restart capability, in hex.
+	Restart string
 }
 
 // A Peer is one connection.
-type Peer struct{ net.Conn }
+type Peer struct {
+	net.Conn
+	// Greeted is the body of the OPEN that it received.
+	Greeted []byte
+}
 
 // Establish takes a new connection through OPEN and KEEPALIVE. Everything on
 // the connection must be over within patience. On an error it is closed.
 func Establish(conn net.Conn, g Greeting, patience time.Duration) (Peer, error) {
-	p := Peer{conn}
+	p := Peer{Conn: conn}
 	safi := byte(128)
 	if g.NoVPN {
 		safi = 1
 	}
 	open := binary.BigEndian.AppendUint16([]byte{4}, uint16(min(g.AS, 0xffff)))
 	open = binary.BigEndian.AppendUint16(open, g.HoldTime)
-	open = slices.Concat(open, g.RouterID.AsSlice(), []byte{14, 2, 12, 1, 4, 0, 1, 0, safi, 65, 4})
+	capabilities := binary.BigEndian.AppendUint32([]byte{1, 4, 0, 1, 0, safi, 65, 4}, g.AS)
+	if restart := Hex(g.Restart); len(restart) > 0 {
+		capabilities = slices.Concat(capabilities, []byte{64, byte(len(restart))}, restart)
+	}
+	size := byte(len(capabilities))
 	err := conn.SetDeadline(time.Now().Add(patience))
 	if err == nil {
-		err = p.Send(Open, binary.BigEndian.AppendUint32(open, g.AS))
+		err = p.Send(Open, slices.Concat(open, g.RouterID.AsSlice(), []byte{size + 2, 2, size}, capabilities))
+	}
+	if err == nil {
+		p.Greeted, err = p.Await(Open)
 	}
 	if err == nil {
 		_, err = p.Await(Keepalive)

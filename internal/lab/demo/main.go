@@ -1,6 +1,7 @@
 // Demo starts the example network, CE-PE-P-PE-CE, and shows it working. It exits
 // with status 0 only if every check held. With -shell it leaves the network
-// running, and gives a shell to explore it.
+// running, forwards the web UI of each PE from the host's loopback, and gives a
+// shell to explore it.
 //
 //	demo [-shell] DIRECTORY
 package main
@@ -18,6 +19,7 @@ import (
 
 func main() {
 	shell := flag.Bool("shell", false, "leave the network running, with a shell to explore it")
+	forwarded := flag.String("forwarded", "", "set by the demo for its guest: the web UI's `URLs` on the host")
 	flag.Usage = func() {
 		fmt.Fprintln(os.Stderr, "usage: demo [-shell] DIRECTORY, which holds the example configurations")
 		flag.PrintDefaults()
@@ -28,7 +30,7 @@ func main() {
 		os.Exit(2)
 	}
 	os.Exit(lab.Main(func() int {
-		status, err := run(flag.Arg(0), *shell)
+		status, err := run(flag.Arg(0), *shell, *forwarded)
 		if err != nil {
 			fmt.Fprintln(os.Stderr, "demo:", err)
 			return 1
@@ -37,27 +39,44 @@ func main() {
 	}))
 }
 
-func run(dir string, shell bool) (int, error) {
+func run(dir string, shell bool, forwarded string) (int, error) {
 	topology, err := tour.Topology(dir)
 	if err != nil {
 		return 0, err
 	}
+	var ports webPorts
+	if shell {
+		withWeb(topology)
+	}
+	if shell && forwarded == "" {
+		if ports, err = openWebPorts(); err != nil {
+			return 0, err
+		}
+	}
 	if reason := lab.NeedsGuest(topology); reason != "" {
 		fmt.Println("==> Booting Debian's kernel in QEMU, because", reason)
-		var terminal *os.File
 		if shell {
-			terminal = os.Stdin
+			return shellInGuest(ports, dir)
 		}
-		return lab.InGuest(context.Background(), os.Args[1:], terminal, os.Stdout)
+		return lab.InGuest(context.Background(), os.Args[1:], nil, os.Stdout)
 	}
 	return perform(func(t lab.T) {
 		fmt.Printf("==> Starting the routers from %s\n%s\n", dir, tour.Diagram)
 		net := lab.Start(t, topology)
-		if shell {
-			explore(t, net)
-			return
+		switch {
+		case !shell:
+			demonstrate(t, net)
+		case forwarded == "":
+			ports.forward(func(name string) *lab.Handle { return &net.Node(name).Handle })
+			explore(t, net, admit(t, net, ports.urls()))
+		default:
+			go func() {
+				if err := net.ServeHost(); err != nil {
+					fmt.Println("==> The web UI is out of reach:", err)
+				}
+			}()
+			explore(t, net, admit(t, net, strings.Split(forwarded, ",")))
 		}
-		demonstrate(t, net)
 	}), nil
 }
 

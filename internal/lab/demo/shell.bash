@@ -1,10 +1,11 @@
 # The start-up file of the lab's shell. LAB_DIR_NAME is a router's directory,
-# which is named like its namespace, and LAB_PID_NAME its first daemon.
+# which is named like its namespace, and LAB_PID_NAME its first daemon. LAB_WEB
+# tells how to sign in.
 PS1='lab# '
 unset HISTFILE
 
 help() {
-	cat <<-'END'
+	cat <<-END
 		Each router's name is a command: ce1, pe1, p, pe2, pe3, ce2; so are the hosts h1 and h2.
 
 		  pe1 show ospf neighbors             selvedge show; "pe1 show --help" lists the tables
@@ -13,8 +14,10 @@ help() {
 		  p ip link set eth2 down
 		  pe1 switchover pseudowire acme-line
 		  pe1 log                             what its daemons have printed
-		  vi "$(pe1 config)"; pe1 reload      change a copy of a PE's configuration
+		  vi "\$(pe1 config)"; pe1 reload      change a copy of a PE's configuration
 		  ce1 vtysh                           configure an FRR router
+
+		$LAB_WEB
 
 		"help" prints this again. "exit" removes the network.
 	END

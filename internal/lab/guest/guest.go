@@ -27,6 +27,9 @@ type Job struct {
 	Terminal *os.File
 	// Output takes what the program and the kernel print.
 	Output io.Writer
+	// Line, if not nil, is a connected socket whose bytes the program reads and
+	// writes through [OpenLine]. It is a virtio port, and no network.
+	Line *os.File
 }
 
 // Run boots a guest, runs the job in it and returns the job's exit status.
@@ -51,6 +54,9 @@ func Run(ctx context.Context, job Job) (int, error) {
 
 	qemu := exec.CommandContext(ctx, "qemu-system-x86_64", qemuArgs(kernel, job.Terminal != nil)...)
 	qemu.ExtraFiles = []*os.File{initrd, status}
+	if job.Line != nil {
+		qemu.Args, qemu.ExtraFiles = append(qemu.Args, lineArgs...), append(qemu.ExtraFiles, job.Line)
+	}
 	qemu.Stdout, qemu.Stderr = job.Output, job.Output
 	if job.Terminal != nil {
 		qemu.Stdin = job.Terminal

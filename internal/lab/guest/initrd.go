@@ -19,7 +19,7 @@ import (
 var initScript []byte
 
 // buildInitrd packs what the guest needs until it sees the host's files: a
-// static shell, the modules for 9p and overlayfs, and the job.
+// static shell, the modules for 9p, overlayfs and the line, and the job.
 func buildInitrd(ctx context.Context, k kernel, job Job) (*os.File, error) {
 	busybox, err := os.ReadFile(k.busybox())
 	if err != nil {
@@ -30,7 +30,7 @@ func buildInitrd(ctx context.Context, k kernel, job Job) (*os.File, error) {
 	files.add("init", initScript)
 
 	plan, err := output(ctx, "", "modprobe", "--dirname", k.root, "--set-version", k.release,
-		"--show-depends", "--all", "virtio_pci", "9pnet_virtio", "9p", "overlay")
+		"--show-depends", "--all", "virtio_pci", "9pnet_virtio", "9p", "overlay", "virtio_console")
 	if err != nil {
 		return nil, err
 	}

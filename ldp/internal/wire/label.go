@@ -88,6 +88,8 @@ const (
 	elementWildcard = 0x01
 	elementPrefix   = 0x02
 	elementPWid     = 0x80
+	// elementTypedWildcard is taken only in End-of-LIB.
+	elementTypedWildcard = 0x05
 )
 
 func decodeFEC(b []byte) (fec FEC, rest []byte, fault *Fault) {

@@ -24,7 +24,7 @@ const (
 )
 
 // A Message is a Notification, Hello, Initialization, KeepAlive, Addresses,
-// LabelMessage, PWNotification or MACWithdrawal.
+// LabelMessage, PWNotification, MACWithdrawal or EndOfLIB.
 type Message interface {
 	Type() MessageType
 	appendTLVs([]byte) []byte
@@ -40,7 +40,8 @@ var messageTypes = map[MessageType]struct {
 	TypeNotification: {"Notification", grammar{[]tlvType{tlvStatus}, []tlvType{tlvRequestID, tlvPWStatus, tlvFEC}, true}, decodeNotification},
 	TypeHello: {"Hello",
 		grammar{[]tlvType{tlvHelloParams}, []tlvType{tlvTransportIPv4, tlvConfigSequence, tlvTransportIPv6}, false}, decodeHello},
-	TypeInitialization:  {"Initialization", grammar{mandatory: []tlvType{tlvSessionParams}}, decodeInitialization},
+	TypeInitialization: {"Initialization",
+		grammar{[]tlvType{tlvSessionParams}, []tlvType{tlvFTSession, tlvUnrecognizedNotification}, false}, decodeInitialization},
 	TypeKeepAlive:       {"KeepAlive", grammar{}, func(MessageType, tlvs) (Message, *Fault) { return KeepAlive{}, nil }},
 	TypeAddress:         {"Address", grammar{mandatory: []tlvType{tlvAddressList}}, decodeAddresses},
 	TypeAddressWithdraw: {"Address Withdraw", grammar{optional: []tlvType{tlvAddressList, tlvFEC, tlvMACList}}, decodeAddressWithdraw},
@@ -92,6 +93,9 @@ func decodeNotification(_ MessageType, found tlvs) (Message, *Fault) {
 	n := decodeStatus(found[tlvStatus])
 	if n.Status == PWStatus && !n.Fatal {
 		return decodePWNotification(found)
+	}
+	if end, known := decodeEndOfLIB(found[tlvFEC]); known && n.Status == StatusEndOfLIB && !n.Fatal {
+		return end, nil
 	}
 	n.RequestID = decodeOptional[uint32](found[tlvRequestID])
 	return n, nil
@@ -164,6 +168,9 @@ type Initialization struct {
 	PathVectorLimit uint8
 	MaxPDU          uint16 // up to 255 means DefaultMaxPDU
 	Receiver        ID
+	Restart         Restart
+	// UnrecognizedNotification is the capability to be sent End-of-LIB (RFC 5919 §3).
+	UnrecognizedNotification bool
 }
 
 const (
@@ -181,15 +188,20 @@ func decodeInitialization(_ MessageType, found tlvs) (Message, *Fault) {
 		Version: be.Uint16(params), KeepAliveTime: be.Uint16(params[2:]),
 		OnDemand: flags&onDemandBit != 0, LoopDetection: flags&loopDetectionBit != 0, PathVectorLimit: params[5],
 		MaxPDU: be.Uint16(params[6:]), Receiver: decodeID(params[8:]),
+		Restart: decodeRestart(found[tlvFTSession]), UnrecognizedNotification: found[tlvUnrecognizedNotification] != nil,
 	}, nil
 }
 
 func (m Initialization) appendTLVs(b []byte) []byte {
-	return appendTLV(b, tlvSessionParams, func(b []byte) []byte {
+	b = appendTLV(b, tlvSessionParams, func(b []byte) []byte {
 		b = be.AppendUint16(be.AppendUint16(b, m.Version), m.KeepAliveTime)
 		b = be.AppendUint16(b, flag(m.OnDemand, onDemandBit)|flag(m.LoopDetection, loopDetectionBit)|uint16(m.PathVectorLimit))
 		return m.Receiver.append(be.AppendUint16(b, m.MaxPDU))
 	})
+	if b = m.Restart.appendTLV(b); m.UnrecognizedNotification {
+		b = appendCapability(b, tlvUnrecognizedNotification)
+	}
+	return b
 }
 
 // A KeepAlive says only that the sender is there (§3.5.4).

@@ -16,12 +16,15 @@ type Parameters struct {
 	MTU uint16 // zero if absent
 	// These are the T and R bits of RFC 6391 §4.1.
 	SendsFlowLabel, ReceivesFlowLabel bool
+	// These are the CC types and the CV types of RFC 5085 §5.3.1.
+	Channels, Checks uint8
 }
 
 const (
 	parameterMTU       = 0x01
+	parameterVCCV      = 0x0c
 	parameterFlowLabel = 0x17
-	parameterSize      = 4 // of both, with the type and the length
+	parameterSize      = 4 // of each, with the type and the length
 
 	transmitBit uint16 = 0x8000
 	receiveBit  uint16 = 0x4000
@@ -37,6 +40,8 @@ func DecodeParameters(subTLVs string) (p Parameters) {
 		switch value := be.Uint16(b[2:]); b[0] {
 		case parameterMTU:
 			p.MTU = value
+		case parameterVCCV:
+			p.Channels, p.Checks = b[2], b[3]
 		case parameterFlowLabel:
 			p.SendsFlowLabel, p.ReceivesFlowLabel = value&transmitBit != 0, value&receiveBit != 0
 		}
@@ -49,6 +54,9 @@ func (p Parameters) Encode() string {
 	var b []byte
 	if p.MTU != 0 {
 		b = be.AppendUint16(append(b, parameterMTU, parameterSize), p.MTU)
+	}
+	if p.Channels|p.Checks != 0 {
+		b = append(b, parameterVCCV, parameterSize, p.Channels, p.Checks)
 	}
 	if bits := flag(p.SendsFlowLabel, transmitBit) | flag(p.ReceivesFlowLabel, receiveBit); bits != 0 {
 		b = be.AppendUint16(append(b, parameterFlowLabel, parameterSize), bits)

@@ -64,7 +64,7 @@ func TestCapturedPseudowiresHaveTheirValues(t *testing.T) {
 			if pw, ok := m.FECs[0].(PWid); ok {
 				found++
 				if pw.Bare() != (PWid{ControlWord: true, PWType: PWRaw, ID: Some[uint32](10)}) || m.Kind != TypeLabelMapping ||
-					DecodeParameters(pw.Parameters) != (Parameters{MTU: 1500}) || m.Label.Value != 16 || m.PWStatus.Present {
+					DecodeParameters(pw.Parameters) != (Parameters{MTU: 1500, Channels: 3, Checks: 2}) || m.Label.Value != 16 || m.PWStatus.Present {
 					t.Errorf("%s: got %+v", file, m)
 				}
 			}

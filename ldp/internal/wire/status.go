@@ -41,6 +41,9 @@ const (
 	PWStatus  Status = 0x28
 )
 
+// StatusEndOfLIB is RFC 5919's.
+const StatusEndOfLIB Status = 0x2f
+
 var statuses = map[Status]struct {
 	name  string
 	fatal bool
@@ -73,6 +76,7 @@ var statuses = map[Status]struct {
 	InternalError:             {"Internal Error", true},
 	WrongCBit:                 {"Wrong C-Bit", false},
 	PWStatus:                  {"PW Status", false},
+	StatusEndOfLIB:            {"End-of-LIB", false},
 }
 
 func (s Status) String() string {

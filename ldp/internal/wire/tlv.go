@@ -19,9 +19,11 @@ const (
 	tlvSessionParams  tlvType = 0x0500
 	tlvRequestID      tlvType = 0x0600
 
-	tlvMACList        tlvType = 0x0404 // RFC 4762 §6.2.1
-	tlvPWStatus       tlvType = 0x096a // RFC 8077 §6.3.2
-	tlvSwitchingPoint tlvType = 0x096d // RFC 6073 §7.4
+	tlvMACList                  tlvType = 0x0404 // RFC 4762 §6.2.1
+	tlvPWStatus                 tlvType = 0x096a // RFC 8077 §6.3.2
+	tlvSwitchingPoint           tlvType = 0x096d // RFC 6073 §7.4
+	tlvFTSession                tlvType = 0x0503 // RFC 3478 §2
+	tlvUnrecognizedNotification tlvType = 0x0603 // RFC 5919 §3
 
 	tlvTypeMask = 0x3fff // without the U and F bits
 )
@@ -30,6 +32,7 @@ const (
 var tlvSizes = map[tlvType]int{
 	tlvHopCount: 1, tlvGenericLabel: 4, tlvStatus: 10, tlvHelloParams: 4, tlvTransportIPv4: 4,
 	tlvConfigSequence: 4, tlvTransportIPv6: 16, tlvSessionParams: 14, tlvRequestID: 4, tlvPWStatus: 4,
+	tlvFTSession: 12,
 }
 
 // A grammar says which TLVs a message has.
@@ -64,10 +67,13 @@ func (g grammar) split(b []byte) (tlvs, *Fault) {
 		if size, fixed := tlvSizes[kind]; fixed && len(value) != size {
 			return nil, faultf(MalformedTLVValue, "TLV %#04x has %d bytes, not %d", kind, len(value), size)
 		}
-		if kind == tlvSwitchingPoint {
+		switch {
+		case kind == tlvSwitchingPoint:
 			found[kind] = append(found[kind], whole...)
-		} else if found[kind] == nil {
+		case found[kind] == nil:
 			found[kind] = value
+		case kind == tlvUnrecognizedNotification: // RFC 5561 §3
+			return nil, faultf(MalformedTLVValue, "capability %#04x is given twice", kind)
 		}
 	}
 	for _, kind := range g.mandatory {

@@ -72,6 +72,10 @@ func wantRoundTrip(t *testing.T, m Message) {
 var (
 	hostFEC = framed("0100", "02 0001 20 0a000002")
 	label16 = framed("0200", "00000010")
+
+	endOfLIB      = framed("0300", "0000002f 00000000 0000")
+	sessionParams = framed("0500", "0001 00b4 0000 0000 0a000001 0000")
+	proposal      = Initialization{Version: 1, KeepAliveTime: 180, Receiver: sender}
 )
 
 // The bytes follow the diagrams of RFC 5036 §3.4 and §3.5, and RFC 8077 §6.1.
@@ -80,6 +84,12 @@ var examples = []struct {
 	bytes string
 }{
 	{KeepAlive{}, message("0201")},
+	{EndOfLIB{}, message("0001", endOfLIB, framed("0100", "05 02 02 0001"))},
+	{EndOfLIB{PWAny}, message("0001", endOfLIB, framed("0100", "05 80 02 7fff"))},
+	{
+		Initialization{Version: 1, KeepAliveTime: 180, Receiver: sender, Restart: Restart{true, 120e9, 1e6}, UnrecognizedNotification: true},
+		message("0200", sessionParams, framed("8503", "0001 0000 0001d4c0 00000001"), framed("8603", "80")),
+	},
 	{Hello{HoldTime: 15}, message("0100", framed("0400", "000f 0000"))},
 	{
 		Hello{HoldTime: 45, Targeted: true, Request: true, Transport: ip("10.0.0.9"), ConfigSequence: Some[uint32](7)},
@@ -137,14 +147,19 @@ func TestWhatMayBeIgnoredIs(t *testing.T) {
 		bytes string
 		want  Message
 	}{
-		"an unknown TLV with the U bit": {message("0400", hostFEC, framed("bf00", "ff"), label16), mapping},
-		"the U bit on what is known":    {message("8400", hostFEC, framed("c200", "00000010")), mapping},
-		"loop detection":                {message("0400", hostFEC, label16, framed("0103", "02"), framed("0104", "0a000002")), mapping},
-		"a status":                      {message("0400", hostFEC, label16, framed("0300", "00000000 00000000 0000")), mapping},
-		"a second label":                {message("0400", hostFEC, label16, framed("0200", "00000011")), mapping},
-		"reserved flags":                {message("0100", framed("0400", "000f 3fff")), Hello{HoldTime: 15}},
-		"bits beyond a prefix":          {message("0401", framed("0100", "02 0001 09 0aff")), LabelMessage{Kind: TypeLabelRequest, FECs: prefixes("10.128.0.0/9")}},
-		"End-of-LIB's typed wildcard":   {message("0001", framed("0300", "4000002f 00000000 0000"), framed("0100", "05 02 02 0001")), Notification{Status: 0x2f}},
+		"an unknown TLV with the U bit":      {message("0400", hostFEC, framed("bf00", "ff"), label16), mapping},
+		"the U bit on what is known":         {message("8400", hostFEC, framed("c200", "00000010")), mapping},
+		"loop detection":                     {message("0400", hostFEC, label16, framed("0103", "02"), framed("0104", "0a000002")), mapping},
+		"a status":                           {message("0400", hostFEC, label16, framed("0300", "00000000 00000000 0000")), mapping},
+		"a second label":                     {message("0400", hostFEC, label16, framed("0200", "00000011")), mapping},
+		"reserved flags":                     {message("0100", framed("0400", "000f 3fff")), Hello{HoldTime: 15}},
+		"bits beyond a prefix":               {message("0401", framed("0100", "02 0001 09 0aff")), LabelMessage{Kind: TypeLabelRequest, FECs: prefixes("10.128.0.0/9")}},
+		"End-of-LIB's typed wildcard":        {message("0001", framed("0300", "4000002f 00000000 0000"), framed("0100", "05 02 02 0001")), EndOfLIB{}},
+		"End-of-LIB for IPv6":                {message("0001", endOfLIB, framed("0100", "05 02 02 0002")), Notification{Status: StatusEndOfLIB}},
+		"End-of-LIB for FEC 129":             {message("0001", endOfLIB, framed("0100", "05 81 02 7fff")), Notification{Status: StatusEndOfLIB}},
+		"End-of-LIB cut short":               {message("0001", endOfLIB, framed("0100", "05 02 02 00")), Notification{Status: StatusEndOfLIB}},
+		"End-of-LIB without a PW type":       {message("0001", endOfLIB, framed("0100", "05 80 00")), EndOfLIB{PWAny}},
+		"fault tolerance without the L flag": {message("0200", sessionParams, framed("8503", "000c 0000 00000001 00000001")), proposal},
 	} {
 		t.Run(name, func(t *testing.T) { wantDecoded(t, pduOf(c.bytes), c.want) })
 	}
@@ -154,6 +169,8 @@ var malformedMessages = map[string]struct {
 	bytes string
 	want  Status
 }{
+	"a capability twice":       {message("0200", sessionParams, framed("8603", "80"), framed("8603", "80")), MalformedTLVValue},
+	"a short FT session":       {message("0200", sessionParams, framed("8503", "0001")), MalformedTLVValue},
 	"unknown type":             {message("0777"), UnknownMessageType},
 	"longer than its PDU":      {"0201 0005 00000001", BadMessageLength},
 	"too short for an ID":      {"0201 0003 000000 00", BadMessageLength},

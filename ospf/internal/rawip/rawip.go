@@ -2,6 +2,7 @@
 package rawip
 
 import (
+	"encoding/binary"
 	"fmt"
 	"net/netip"
 	"os"
@@ -30,6 +31,8 @@ type Datagram struct {
 	// port, or the VRF device if a label delivered it.
 	Index   int
 	Payload []byte
+	// Overruns counts the packets that the socket had dropped for want of room when this one came.
+	Overruns uint32
 }
 
 // A Conn is a socket. Its methods may be called from different goroutines.
@@ -96,6 +99,9 @@ func configure(fd int, b Binding) error {
 			return fmt.Errorf("setting IP option %d: %w", option, err)
 		}
 	}
+	if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RXQ_OVFL, 1); err != nil {
+		return fmt.Errorf("asking for the count of drops: %w", err)
+	}
 	// Going past the system's limit takes a privilege that a container may lack.
 	for forced, limited := range map[int]int{unix.SO_RCVBUFFORCE: unix.SO_RCVBUF, unix.SO_SNDBUFFORCE: unix.SO_SNDBUF} {
 		if unix.SetsockoptInt(fd, unix.SOL_SOCKET, forced, bufferSize) == nil {
@@ -149,16 +155,24 @@ func (s *socket) Read() (d Datagram, err error) {
 
 // parse trusts the IP header, which the kernel has checked.
 func parse(packet, control []byte) (Datagram, error) {
-	var message ipv4.ControlMessage
-	if err := message.Parse(control); err != nil {
-		return Datagram{}, err
-	}
-	return Datagram{
+	d := Datagram{
 		Src:     netip.AddrFrom4([4]byte(packet[12:])),
 		Dst:     netip.AddrFrom4([4]byte(packet[16:])),
-		Index:   message.IfIndex,
 		Payload: append([]byte(nil), packet[4*(packet[0]&0x0f):]...),
-	}, nil
+	}
+	for len(control) >= unix.SizeofCmsghdr {
+		header, data, rest, err := unix.ParseOneSocketControlMessage(control)
+		if err != nil {
+			return Datagram{}, err
+		}
+		switch control = rest; {
+		case header.Level == unix.IPPROTO_IP && header.Type == unix.IP_PKTINFO:
+			d.Index = int(binary.NativeEndian.Uint32(data))
+		case header.Level == unix.SOL_SOCKET && header.Type == unix.SO_RXQ_OVFL:
+			d.Overruns = binary.NativeEndian.Uint32(data)
+		}
+	}
+	return d, nil
 }
 
 func (s *socket) Write(payload []byte, to netip.Addr) (err error) {

@@ -79,6 +79,8 @@ const (
 	OptionE Options = 0x02
 	// OptionL announces a link-local signalling block after one packet (RFC 5613).
 	OptionL Options = 0x10
+	// OptionO says in a description that the router floods opaque LSAs (RFC 5250).
+	OptionO Options = 0x40
 	// OptionDN marks an LSA that a PE sent down to a CE (RFC 4576).
 	OptionDN Options = 0x80
 )

@@ -10,7 +10,7 @@ import (
 // LSType is the type of an LSA. It is as wide as OSPFv3 needs.
 type LSType uint16
 
-// The LS types of RFC 2328, and type 7 of RFC 3101.
+// The LS types of RFC 2328, type 7 of RFC 3101, and the opaque ones of RFC 5250.
 const (
 	LSRouter   LSType = 1
 	LSNetwork  LSType = 2
@@ -18,12 +18,20 @@ const (
 	LSASBR     LSType = 4
 	LSExternal LSType = 5
 	LSNSSA     LSType = 7
+
+	LSOpaqueLink LSType = 9
+	LSOpaqueArea LSType = 10
+	LSOpaqueAS   LSType = 11
 )
 
 var lsTypeNames = map[LSType]string{
 	LSRouter: "router", LSNetwork: "network", LSSummary: "summary",
 	LSASBR: "asbr-summary", LSExternal: "external", LSNSSA: "nssa",
+	LSOpaqueLink: "opaque-link", LSOpaqueArea: "opaque-area", LSOpaqueAS: "opaque-as",
 }
+
+// Opaque reports whether t is one of the types of RFC 5250.
+func (t LSType) Opaque() bool { return t >= LSOpaqueLink && t <= LSOpaqueAS }
 
 func (t LSType) String() string {
 	if name, known := lsTypeNames[t]; known {

@@ -106,3 +106,20 @@ func FuzzLSA(f *testing.F) {
 		}
 	})
 }
+
+func TestGraceLSA(t *testing.T) {
+	parse := func(body ...byte) (GraceLSA, error) { return NewLSA(LSAHeader{}, UnknownLSA(body)).Grace() }
+	// An unknown TLV of five bytes, the reason, and then the period.
+	body := []byte{0, 9, 0, 5, 1, 2, 3, 4, 5, 0, 0, 0, 0, 2, 0, 1, 2, 0, 0, 0, 0, 1, 0, 4, 0, 0, 1, 0}
+	if got, err := parse(body...); err != nil || got != (GraceLSA{Period: 256, Reason: ReasonUpgrade}) {
+		t.Errorf("got %+v, %v", got, err)
+	}
+	for length := range body {
+		if got, err := parse(body[:length]...); err == nil {
+			t.Errorf("%d bytes gave %+v", length, got)
+		}
+	}
+	if got, err := parse(0, 1, 0, 2, 0, 9, 0, 0); err == nil {
+		t.Errorf("a period of two bytes gave %+v", got)
+	}
+}

@@ -6,7 +6,7 @@ import (
 	"net/netip"
 )
 
-// An LSABody is a RouterLSA, NetworkLSA, SummaryLSA, ExternalLSA or UnknownLSA.
+// An LSABody is a RouterLSA, NetworkLSA, SummaryLSA, ExternalLSA, GraceLSA or UnknownLSA.
 type LSABody interface{ appendTo(b []byte) []byte }
 
 // Body parses what follows the header. The result refers to l.

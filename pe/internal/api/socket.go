@@ -2,20 +2,14 @@ package api
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"net"
-	"net/http"
-	"net/url"
 	"os"
 	"path/filepath"
 	"strings"
 	"syscall"
-
-	"github.com/danielgtaylor/huma/v2"
 )
 
 // socketMode admits the daemon's user and group.
@@ -68,52 +62,4 @@ func removeStale(ctx context.Context, path string) error {
 		return err
 	}
 	return os.Remove(path)
-}
-
-// Fetch asks the daemon on a socket for the table, in JSON. An empty VRF keeps every row.
-func (t Table) Fetch(ctx context.Context, socket, vrf string) ([]byte, error) {
-	address := url.URL{Path: t.Path()}
-	if vrf != "" {
-		address.RawQuery = url.Values{"vrf": {vrf}}.Encode()
-	}
-	return call(ctx, socket, http.MethodGet, address.String())
-}
-
-// Switchover asks the daemon on a socket to move a service, which is under
-// "pseudowires" or "vpls", to its other wire.
-func Switchover(ctx context.Context, socket, section, name string) error {
-	_, err := call(ctx, socket, http.MethodPost, root+"/"+section+"/"+url.PathEscape(name)+"/switchover")
-	return err
-}
-
-func call(ctx context.Context, socket, method, target string) ([]byte, error) {
-	client := http.Client{Transport: &http.Transport{
-		DisableKeepAlives: true,
-		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
-			return new(net.Dialer).DialContext(ctx, "unix", socket)
-		},
-	}}
-	request, err := http.NewRequestWithContext(ctx, method, "http://localhost"+target, nil)
-	if err != nil {
-		return nil, err
-	}
-	response, err := client.Do(request)
-	switch {
-	case errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ECONNREFUSED):
-		return nil, fmt.Errorf("no daemon answers on %s; start one, or name its socket with --socket", socket)
-	case errors.Is(err, fs.ErrPermission):
-		return nil, fmt.Errorf("%s is closed to this user; run as root, or join the socket's group", socket)
-	case err != nil:
-		return nil, err
-	}
-	defer response.Body.Close()
-	body, err := io.ReadAll(response.Body)
-	if err != nil || response.StatusCode < http.StatusMultipleChoices {
-		return body, err
-	}
-	problem := &huma.ErrorModel{}
-	if json.Unmarshal(body, problem) != nil || problem.Detail == "" {
-		return nil, fmt.Errorf("the daemon answers %s", response.Status)
-	}
-	return nil, problem
 }

@@ -2,17 +2,17 @@ package api
 
 import (
 	"context"
-	"net/http"
+	"net/netip"
 	"reflect"
-	"slices"
 	"strings"
 
-	"github.com/danielgtaylor/huma/v2"
-
 	"github.com/selvedge-pe/selvedge/bgpvpn"
-	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/internal/bfd"
+	"github.com/selvedge-pe/selvedge/internal/oam"
 	"github.com/selvedge-pe/selvedge/ldp"
 	"github.com/selvedge-pe/selvedge/ospf"
+	"github.com/selvedge-pe/selvedge/pe/internal/events"
+	"github.com/selvedge-pe/selvedge/pe/internal/model"
 	"github.com/selvedge-pe/selvedge/pe/internal/router"
 	"github.com/selvedge-pe/selvedge/pseudowire"
 )
@@ -24,11 +24,11 @@ type Table struct {
 	Doc  string
 	Row  reflect.Type
 
-	register func(huma.API, *router.Router)
+	register func(*server)
 }
 
-// Path is where the API serves the table.
-func (t Table) Path() string { return root + "/state/" + strings.ReplaceAll(t.Name, " ", "/") }
+// Path is where the API serves the table, below [Root].
+func (t Table) Path() string { return "/state/" + strings.ReplaceAll(t.Name, " ", "/") }
 
 // ByVRF reports whether the rows can be filtered by VRF.
 func (t Table) ByVRF() bool {
@@ -42,76 +42,96 @@ const GlobalName = "global"
 // Tables lists every table.
 var Tables = []Table{
 	table("status", "The daemon and what its kernel can do", whole, (*router.Router).Status),
-	table("interfaces", "The links that the daemon manages", whole, (*router.Router).Interfaces),
-	table("vrfs", "Each VRF, and whether it can forward", whole, (*router.Router).VRFs),
-	table("routes", "The routing tables, and what the kernel has of them", whole, (*router.Router).Routes),
+	table("restart", "What a restart still waits for", whole, (*router.Router).Restart),
+	serviceTable("services", "Each service, and whether it works", (*router.Router).Services),
+	serviceTable("traffic", "What each service has taken from its customer and delivered", (*router.Router).Traffic),
+	table("events", "The latest 1,000 events, the newest first", eventsOf, (*events.History).Recent),
+	tableBy("vrf", "interfaces", "The links that the daemon manages", whole, (*router.Router).Interfaces),
+	table("ports", "The Ethernet ports, and what each has room for", itself, Daemon.ports),
+	tableBy("vrf", "vrfs", "Each VRF, and whether it can forward", whole, (*router.Router).VRFs),
+	routeTable("routes", "The routing tables, and what the kernel has of them", whole),
 	table("tunnels", "The label paths to other routers", whole, (*router.Router).Tunnels),
-	table("labels", "What happens to each incoming label", whole, (*router.Router).Labels),
+	table("labels", "What happens to each incoming label", itself, Daemon.labels),
+	table("topology", "The links of the core, from the global table's link-state databases", whole, (*router.Router).Topology),
+	table("remote-pes", "The routers that BGP and the wires lead to", whole, (*router.Router).RemotePEs),
 
-	table("ospf instances", "The OSPF instances", ospfOf, (*ospf.Module).Instances),
-	table("ospf interfaces", "OSPF's interfaces and their counters", ospfOf, (*ospf.Module).Interfaces),
-	table("ospf neighbors", "OSPF's neighbors", ospfOf, (*ospf.Module).Neighbors),
-	table("ospf sham-links", "The sham links to other PEs", ospfOf, (*ospf.Module).ShamLinks),
-	table("ospf database", "The link-state databases", ospfOf, (*ospf.Module).Database),
-	table("ospf routes", "The routes that OSPF has calculated", ospfOf, (*ospf.Module).Routes),
+	tableBy("vrf", "ospf instances", "The OSPF instances", ospfOf, (*ospf.Module).Instances),
+	tableBy("vrf", "ospf interfaces", "OSPF's interfaces and their counters", ospfOf, (*ospf.Module).Interfaces),
+	tableBy("vrf", "ospf neighbors", "OSPF's neighbors", ospfOf, (*ospf.Module).Neighbors),
+	tableBy("vrf", "ospf sham-links", "The sham links to other PEs", ospfOf, (*ospf.Module).ShamLinks),
+	tableBy("vrf", "ospf database", "The link-state databases", ospfOf, (*ospf.Module).Database),
+	tableBy("vrf", "ospf routes", "The routes that OSPF has calculated", ospfOf, (*ospf.Module).Routes),
+	tableBy("vrf", "ospf protection", "How many of each interface's routes have a backup", ospfOf, (*ospf.Module).Protection),
 
 	table("ldp discovery", "LDP's hello adjacencies", ldpOf, (*ldp.Module).Discovery),
 	table("ldp neighbors", "LDP's sessions", ldpOf, (*ldp.Module).Neighbors),
 	table("ldp bindings", "The local and remote label of each prefix", ldpOf, (*ldp.Module).Bindings),
 
 	table("bgp neighbors", "BGP's sessions", bgpOf, (*bgpvpn.Module).Neighbors),
-	table("bgp routes", "The VPN routes, and why any is unused", bgpOf, (*bgpvpn.Module).Routes),
-	table("bgp vrfs", "Each VRF's label, targets and route counts", bgpOf, (*bgpvpn.Module).VRFs),
+	routeTable("bgp routes", "The VPN routes, and why any is unused", bgpOf),
+	tableBy("vrf", "bgp vrfs", "Each VRF's label, targets and route counts", bgpOf, (*bgpvpn.Module).VRFs),
 
-	table("pseudowires", "The circuit and wires of each pseudowire", l2Of, (*pseudowire.Module).Pseudowires),
-	table("vpls", "The circuits and wires of each VPLS", l2Of, (*pseudowire.Module).VPLS),
-	table("mac-addresses", "What each VPLS has learned", l2Of, (*pseudowire.Module).Stations),
+	tableBy("vrf", "bfd", "BFD's sessions, and what uses each", bfdOf, (*bfd.Module).Sessions),
+
+	tableBy("name", "pseudowires", "The circuit and wires of each pseudowire", l2Of, (*pseudowire.Module).Pseudowires),
+	tableBy("name", "vpls", "The circuits and wires of each VPLS", l2Of, (*pseudowire.Module).VPLS),
+	tableBy("name", "mac-addresses", "What each VPLS has learned", l2Of, (*pseudowire.Module).Stations),
 	table("core-drops", "Frames from the core that belong to no wire", l2Of, (*pseudowire.Module).Drops),
+
+	table("oam", "The responder to LSP ping and VCCV ping, on each provider link", oamOf, (*oam.Module).Responder),
 }
 
-func whole(r *router.Router) *router.Router    { return r }
-func ospfOf(r *router.Router) *ospf.Module     { return r.OSPF }
-func ldpOf(r *router.Router) *ldp.Module       { return r.LDP }
-func bgpOf(r *router.Router) *bgpvpn.Module    { return r.BGP }
-func l2Of(r *router.Router) *pseudowire.Module { return r.L2VPN }
-
-type vrfFilter struct {
-	VRF string `query:"vrf" doc:"Keep only the rows of this VRF, or with global those of the global table."`
+func (d Daemon) ports(ctx context.Context) ([]router.PortRow, error) {
+	return d.Router.Ports(ctx, d.Commits.LinkClaims())
 }
 
-func table[Module, Row any](name, doc string, of func(*router.Router) Module, list func(Module, context.Context) ([]Row, error)) Table {
+func (d Daemon) labels(ctx context.Context) ([]router.LabelRow, error) { return d.Router.Labels(ctx) }
+
+func itself(d Daemon) Daemon            { return d }
+func whole(d Daemon) *router.Router     { return d.Router }
+func ospfOf(d Daemon) *ospf.Module      { return d.Router.OSPF }
+func ldpOf(d Daemon) *ldp.Module        { return d.Router.LDP }
+func bgpOf(d Daemon) *bgpvpn.Module     { return d.Router.BGP }
+func bfdOf(d Daemon) *bfd.Module        { return d.Router.BFD }
+func l2Of(d Daemon) *pseudowire.Module  { return d.Router.L2VPN }
+func oamOf(d Daemon) *oam.Module        { return d.Router.OAM }
+func eventsOf(d Daemon) *events.History { return d.Events }
+
+func table[Module, Row any](name, doc string, of func(Daemon) Module, list func(Module, context.Context) ([]Row, error)) Table {
+	return newTable(name, doc, func(ctx context.Context, d Daemon, _ wanted) ([]Row, error) { return list(of(d), ctx) })
+}
+
+// tableBy is a table whose module can keep to the rows with one value of a field.
+func tableBy[Module, Row any](field, name, doc string, of func(Daemon) Module, list func(Module, context.Context, ...string) ([]Row, error)) Table {
+	return newTable(name, doc, func(ctx context.Context, d Daemon, w wanted) ([]Row, error) {
+		return list(of(d), ctx, w.only(field)...)
+	})
+}
+
+// A routeLister can keep to some VRFs, and to the routes that cover a prefix.
+type routeLister[Row any] interface {
+	Routes(ctx context.Context, only ...string) ([]Row, error)
+	RoutesTo(ctx context.Context, prefix netip.Prefix, only ...string) ([]Row, error)
+}
+
+func routeTable[Row any, Module routeLister[Row]](name, doc string, of func(Daemon) Module) Table {
+	return newTable(name, doc, func(ctx context.Context, d Daemon, w wanted) ([]Row, error) {
+		if prefix, err := netip.ParsePrefix(w["prefix"]); err == nil {
+			return of(d).RoutesTo(ctx, prefix, w.only("vrf")...)
+		}
+		return of(d).Routes(ctx, w.only("vrf")...)
+	})
+}
+
+// serviceTable is one with a row for each service.
+func serviceTable[Row any](name, doc string, list func(*router.Router, context.Context, model.Key) ([]Row, error)) Table {
+	return newTable(name, doc, func(ctx context.Context, d Daemon, w wanted) ([]Row, error) {
+		return list(d.Router, ctx, model.Key{Kind: model.Kind(w["kind"]), Name: w["name"]})
+	})
+}
+
+func newTable[Row any](name, doc string, list lister[Row]) Table {
 	t := Table{Name: name, Doc: doc, Row: reflect.TypeFor[Row]()}
-	t.register = func(api huma.API, r *router.Router) {
-		read := func(ctx context.Context, _ *struct{}) (*answer[[]Row], error) {
-			rows, err := list(of(r), ctx)
-			if err != nil {
-				return nil, huma.Error503ServiceUnavailable(err.Error())
-			}
-			if rows == nil {
-				rows = []Row{}
-			}
-			return &answer[[]Row]{rows}, nil
-		}
-		operation := huma.Operation{
-			OperationID: "list-" + strings.ReplaceAll(name, " ", "-"), Method: http.MethodGet, Path: t.Path(), Summary: doc,
-		}
-		if !t.ByVRF() {
-			huma.Register(api, operation, read)
-			return
-		}
-		huma.Register(api, operation, func(ctx context.Context, filter *vrfFilter) (*answer[[]Row], error) {
-			vrf := filter.VRF
-			if vrf == GlobalName {
-				vrf = nsm.Global
-			} else if _, known := r.Config().VRFs[vrf]; !known && vrf != "" {
-				return nil, noSuch("VRF", vrf)
-			}
-			all, err := read(ctx, nil)
-			if err == nil && filter.VRF != "" {
-				all.Body = slices.DeleteFunc(all.Body, func(row Row) bool { return reflect.ValueOf(row).FieldByName("VRF").String() != vrf })
-			}
-			return all, err
-		})
-	}
+	t.register = func(s *server) { serveRows(s, t, list) }
 	return t
 }

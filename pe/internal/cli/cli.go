@@ -2,6 +2,7 @@
 package cli
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"strings"
@@ -17,7 +18,26 @@ func New() *cobra.Command {
 	root := group("selvedge", "An MPLS provider-edge router")
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetFlagErrorFunc(misuse)
-	root.AddCommand(runCommand(), checkCommand(), showCommand(), switchoverCommand())
+	root.PersistentPreRunE = refuseEmptyFlags
+	root.AddCommand(
+		runCommand(), restartCommand(), stopCommand(),
+		checkCommand(),
+		showCommand(),
+		switchoverCommand(),
+		applyCommand(), diffCommand(), editCommand(), deleteCommand(), reloadCommand(),
+		historyCommand(), rollbackCommand(), confirmCommand(), revertCommand(),
+		explainCommand(), doctorCommand(),
+		tokenCommand(),
+		userCommand(),
+		auditCommand(),
+		orderCommand(),
+		clearCommand(),
+		eventsCommand(),
+		logsCommand(),
+		debugCommand(),
+	)
+	root.AddCommand(toolCommands()...)
+	completeFlags(root)
 	return root
 }
 
@@ -49,8 +69,6 @@ func settings(cmd *cobra.Command) (*viper.Viper, error) {
 	return v, v.BindPFlags(cmd.Flags())
 }
 
-const defaultSocket = "/run/selvedge/selvedge.sock"
-
 func checkCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "check FILE", Short: "Validate a configuration file, without touching the machine", Args: expect(cobra.ExactArgs(1))}
 	asJSON := cmd.Flags().Bool("json", false, "print the configuration in its normal form, without passwords")
@@ -63,10 +81,13 @@ func checkCommand() *cobra.Command {
 			_, err := fmt.Fprintf(cmd.OutOrStdout(), "%s is valid\n", args[0])
 			return err
 		}
-		encoder := json.NewEncoder(cmd.OutOrStdout())
-		encoder.SetIndent("", "  ")
+		var text bytes.Buffer
+		encoder := json.NewEncoder(&text)
 		encoder.SetEscapeHTML(false)
-		return encoder.Encode(config)
+		if err := encoder.Encode(config); err != nil {
+			return err
+		}
+		return printJSON(cmd.OutOrStdout(), text.Bytes())
 	}
 	return cmd
 }

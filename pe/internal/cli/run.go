@@ -1,23 +1,14 @@
 package cli
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"log/slog"
-	"net/http"
-	"os"
-	"os/signal"
-	"sync"
-	"syscall"
-	"time"
+	"net"
 
 	"github.com/spf13/cobra"
 
-	"github.com/selvedge-pe/selvedge/internal/config"
-	"github.com/selvedge-pe/selvedge/pe/internal/api"
-	"github.com/selvedge-pe/selvedge/pe/internal/model"
-	"github.com/selvedge-pe/selvedge/pe/internal/router"
+	"github.com/selvedge-pe/selvedge/pe/internal/daemon"
 )
 
 func runCommand() *cobra.Command {
@@ -25,12 +16,17 @@ func runCommand() *cobra.Command {
 		Use: "run", Short: "Run the router in the foreground", Args: expect(cobra.NoArgs),
 		Long: `Run the router in the foreground, logging to standard error.
 
-SIGHUP reads the configuration again and applies the difference. SIGTERM withdraws
-the routes and exits. Each flag can be set by a variable such as SELVEDGE_STATE_DIR.`,
+SIGHUP commits what has changed in the configuration file. SIGTERM withdraws
+the routes and exits. SIGUSR2 exits with forwarding left as it is, for the next
+run to take over. Each flag can be set by a variable such as SELVEDGE_STATE_DIR.`,
 	}
 	cmd.Flags().String("config", "/etc/selvedge/selvedge.yaml", "the configuration `file`")
 	cmd.Flags().String("state-dir", "/var/lib/selvedge", "the `directory` for what outlives a restart")
 	cmd.Flags().String("socket", defaultSocket, "the `path` of the API's socket")
+	cmd.Flags().String("listen", "", "also serve the API over HTTPS at `HOST:PORT`, to those with a token or a password")
+	cmd.Flags().String("tls-cert", "", "with --listen: the certificate's PEM `file`; without it, one is generated")
+	cmd.Flags().String("tls-key", "", "with --tls-cert: the key's PEM `file`")
+	cmd.Flags().Int("history", 1000, "the `number` of revisions to keep")
 	cmd.Flags().String("log-level", "info", "the lowest `level` to log: debug, info, warn or error")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		v, err := settings(cmd)
@@ -41,77 +37,31 @@ the routes and exits. Each flag can be set by a variable such as SELVEDGE_STATE_
 		if text := v.GetString("log-level"); level.UnmarshalText([]byte(text)) != nil {
 			return fmt.Errorf("%q is not a log level; use debug, info, warn or error", text)
 		}
-		log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
-		return daemon{v.GetString("config"), v.GetString("state-dir"), v.GetString("socket"), log}.run(cmd.Context())
+		listen, certificate, key := v.GetString("listen"), v.GetString("tls-cert"), v.GetString("tls-key")
+		if err := checkListen(listen, certificate, key); err != nil {
+			return err
+		}
+		if v.GetInt("history") < 1 {
+			return fmt.Errorf("%q is not a number of revisions to keep; use 1 or more", v.GetString("history"))
+		}
+		return daemon.Run(cmd.Context(), daemon.Settings{
+			File: v.GetString("config"), StateDir: v.GetString("state-dir"), Socket: v.GetString("socket"),
+			Listen: listen, TLSCert: certificate, TLSKey: key,
+			Log: cmd.ErrOrStderr(), LogLevel: level, History: v.GetInt("history"),
+		})
 	}
 	return cmd
 }
 
-type daemon struct {
-	file, stateDir, socket string
-	log                    *slog.Logger
-}
-
-func (d daemon) run(ctx context.Context) error {
-	// A log reader that goes away must not take the router along.
-	signal.Ignore(syscall.SIGPIPE)
-	reloads := make(chan os.Signal, 1)
-	signal.Notify(reloads, syscall.SIGHUP)
-	ctx, stop := signal.NotifyContext(ctx, syscall.SIGINT, syscall.SIGTERM)
-	defer stop()
-
-	first, err := model.Load(d.file)
-	if err != nil {
-		return err
+func checkListen(listen, certificate, key string) error {
+	_, port, err := net.SplitHostPort(listen)
+	switch {
+	case (certificate == "") != (key == ""):
+		return errors.New("--tls-cert and --tls-key go together; give both, or neither to have a certificate generated")
+	case listen == "" && certificate != "":
+		return errors.New("a certificate is for HTTPS; add --listen HOST:PORT")
+	case listen != "" && (err != nil || port == ""):
+		return fmt.Errorf("%q is not an address to listen at; use HOST:PORT, such as 10.0.0.1:8443 or :8443", listen)
 	}
-	listener, err := api.Listen(ctx, d.socket)
-	if err != nil {
-		return err
-	}
-	defer listener.Close()
-	r, err := router.New(ctx, first, d.stateDir, d.log)
-	if err != nil {
-		return err
-	}
-
-	var running sync.WaitGroup
-	defer running.Wait()
-	running.Go(func() { r.Run(ctx) })
-	server := &http.Server{Handler: api.Handler(r), ReadHeaderTimeout: time.Minute, ErrorLog: slog.NewLogLogger(d.log.Handler(), slog.LevelError)}
-	defer server.Close()
-	running.Go(func() {
-		// Forwarding matters more than the API, so the router goes on without it.
-		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
-			d.log.Error("the API has stopped", "reason", err)
-		}
-	})
-	d.log.Info("running", "config", d.file, "socket", d.socket)
-	for {
-		select {
-		case <-reloads:
-			d.reload(r)
-		case <-ctx.Done():
-			stop() // A second signal ends the process at once.
-			d.log.Info("stopping")
-			return nil
-		}
-	}
-}
-
-func (d daemon) reload(r *router.Router) {
-	next, err := model.Load(d.file)
-	if err == nil {
-		r.Apply(next)
-		d.log.Info("configuration reloaded")
-		return
-	}
-	r.Refuse(err)
-	const message = "configuration refused; the running one stays"
-	problems, listed := errors.AsType[config.Error](err)
-	if !listed {
-		d.log.Error(message, "reason", err)
-	}
-	for _, problem := range problems {
-		d.log.Error(message, "reason", problem.String())
-	}
+	return nil
 }

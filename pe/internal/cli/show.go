@@ -1,26 +1,21 @@
 package cli
 
 import (
-	"bytes"
-	"context"
 	"encoding/json"
+	"net/url"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/selvedge-pe/selvedge/pe/internal/api"
-)
-
-const (
-	answerTime  = time.Minute
-	socketUsage = "the `path` of the daemon's socket, or set SELVEDGE_SOCKET"
+	"github.com/selvedge-pe/selvedge/pe/internal/client"
 )
 
 func showCommand() *cobra.Command {
 	show := group("show", "Print the state of a running router")
-	show.PersistentFlags().String("socket", defaultSocket, socketUsage)
+	addRouterFlags(show)
 	asJSON := show.PersistentFlags().Bool("json", false, "print JSON, which has more fields than the table")
+	show.AddCommand(showConfigCommand(asJSON))
 	modules := map[string]*cobra.Command{}
 	for _, table := range api.Tables {
 		module, name, nested := strings.Cut(table.Name, " ")
@@ -38,31 +33,30 @@ func showCommand() *cobra.Command {
 }
 
 func tableCommand(name string, table api.Table, asJSON *bool) *cobra.Command {
-	cmd := &cobra.Command{Use: name, Short: table.Doc, Args: expect(cobra.NoArgs)}
+	cmd := &cobra.Command{Use: name, Short: table.Doc, Args: expect(cobra.NoArgs), ValidArgsFunction: cobra.NoFileCompletions}
 	var vrf string
+	var labels []string
 	if table.ByVRF() {
 		cmd.Flags().StringVar(&vrf, "vrf", "", "only the VRF with this `name`, or "+api.GlobalName+" for the global table")
 	}
+	if table.Name == "services" {
+		cmd.Flags().StringArrayVar(&labels, "label", nil, "only the services with this label, as `name=value`; repeat it to need several")
+	}
+	search := cmd.Flags().String("search", "", "only the rows that hold this `text`")
+	where := cmd.Flags().StringArray("where", nil, "only the rows with this `field=value`, as in the JSON; repeat it to need several")
+	sort := cmd.Flags().String("sort", "", "sort by this `field` of the JSON, with - before it for the reverse")
+	limit := cmd.Flags().String("limit", "", "at most this `number` of rows")
+	offset := cmd.Flags().String("offset", "", "leave out this `number` of rows at the start")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		v, err := settings(cmd)
-		if err != nil {
+		var rows json.RawMessage
+		query := url.Values{"vrf": {vrf}, "label": labels, "search": {*search}, "where": *where, "sort": {*sort}, "limit": {*limit}, "offset": {*offset}}
+		if err := ask(cmd, client.Request{Path: table.Path(), Query: query}, &rows); err != nil {
 			return err
 		}
-		ctx, cancel := context.WithTimeout(cmd.Context(), answerTime)
-		defer cancel()
-		rows, err := table.Fetch(ctx, v.GetString("socket"), vrf)
-		if err != nil {
-			return err
+		if *asJSON {
+			return printJSON(cmd.OutOrStdout(), rows)
 		}
-		if !*asJSON {
-			return printTable(cmd.OutOrStdout(), table.Row, rows)
-		}
-		var indented bytes.Buffer
-		if err := json.Indent(&indented, rows, "", "  "); err != nil {
-			return err
-		}
-		_, err = indented.WriteTo(cmd.OutOrStdout())
-		return err
+		return printTable(cmd.OutOrStdout(), table.Row, rows)
 	}
 	return cmd
 }

@@ -9,11 +9,27 @@ import (
 	"slices"
 	"strings"
 	"text/tabwriter"
+	"time"
 
 	"github.com/selvedge-pe/selvedge/internal/config"
+	"github.com/selvedge-pe/selvedge/pe/internal/client"
 )
 
-type column struct{ key, header string }
+type column struct {
+	key, header string
+	isTime      bool
+}
+
+func (c column) text(row map[string]json.RawMessage) string {
+	var moment time.Time
+	if c.isTime && json.Unmarshal(row[c.key], &moment) == nil {
+		return clock(moment)
+	}
+	return client.Text(row[c.key])
+}
+
+// clock gives a time in the user's zone, to the second.
+func clock(moment time.Time) string { return moment.Local().Format(time.DateTime + " MST") }
 
 // printTable prints the fields that have a show tag, but no column that is
 // empty in every row.
@@ -29,9 +45,9 @@ func printTable(out io.Writer, rowType reflect.Type, data []byte) error {
 	var columns []column
 	for _, field := range reflect.VisibleFields(rowType) {
 		key, _, _ := strings.Cut(field.Tag.Get("json"), ",")
-		filled := slices.ContainsFunc(rows, func(row map[string]json.RawMessage) bool { return cell(row[key]) != "" })
+		filled := slices.ContainsFunc(rows, func(row map[string]json.RawMessage) bool { return client.Text(row[key]) != "" })
 		if header := field.Tag.Get("show"); header != "" && filled {
-			columns = append(columns, column{key, header})
+			columns = append(columns, column{key, header, field.Type == reflect.TypeFor[time.Time]()})
 		}
 	}
 
@@ -45,27 +61,7 @@ func printTable(out io.Writer, rowType reflect.Type, data []byte) error {
 	}
 	line(func(c column) string { return c.header })
 	for _, row := range rows {
-		line(func(c column) string { return cmp.Or(config.Printable(cell(row[c.key])), "-") })
+		line(func(c column) string { return cmp.Or(config.Printable(c.text(row)), "-") })
 	}
 	return table.Flush()
-}
-
-func cell(value json.RawMessage) string {
-	var text string
-	var list []json.RawMessage
-	switch {
-	case json.Unmarshal(value, &text) == nil:
-		return text
-	case json.Unmarshal(value, &list) == nil:
-		cells := make([]string, len(list))
-		for i, element := range list {
-			cells[i] = cell(element)
-		}
-		return strings.Join(cells, ", ")
-	case string(value) == "true":
-		return "yes"
-	case string(value) == "false":
-		return "no"
-	}
-	return string(value)
 }

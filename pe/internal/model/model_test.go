@@ -43,7 +43,7 @@ func TestFaultsBetweenModulesAreRefused(t *testing.T) {
 		{"172.31.0.1", "192.168.1.1", "12: vrfs.acme.ospf.site.sham-endpoint: 192.168.1.1 is already the address of ce0"},
 		{"    export-targets: [65000:1]\n", "", "11: vrfs.acme.ospf.site.sham-endpoint: the far PE learns this address from BGP"},
 		{"  globex:", `  "":`, `13: vrfs.: "" is not a valid name`},
-		{"{ce1:", "{core0:", "15: vrfs.globex.interfaces.core0: core0 is already a provider interface"},
+		{"{ce1:", "{core0:", "15: vrfs.globex.interfaces.core0: core0 is already used by the port core0 of the provider"},
 		{"as: 65000", "as: 4200000000", "12: vrfs.acme.ospf.site.route-tag: AS 4200000000 does not fit"},
 		{"ldp: {", "ldp: {hello-interval: 20s, ", "4: ldp.hello-interval: hellos every 20s cannot keep up"},
 		{"ldp: {", "ldp: {targeted: {peers: [10.0.0.1]}, ", "4: ldp.targeted.peers.0: 10.0.0.1 is this router's own transport address"},
@@ -137,6 +137,9 @@ func TestExamplesInTheManualAreValid(t *testing.T) {
 			t.Fatal(err)
 		}
 		for _, block := range regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllSubmatch(text, -1) {
+			if regexp.MustCompile(`(?m)^(routers|scrape_configs):`).Match(block[1]) {
+				continue // An order, or Prometheus's.
+			}
 			found++
 			if regexp.MustCompile(`(?m)^router-id:`).Match(block[1]) {
 				_, err = Parse(page, block[1])

@@ -32,7 +32,7 @@ type bpfCounters struct {
 	InBytes    uint64
 	OutPackets uint64
 	OutBytes   uint64
-	Drops      [10]uint64
+	Drops      [16]uint64
 }
 
 type bpfEnd struct {

@@ -8,6 +8,12 @@
 //
 // Between ends a frame is bare: a circuit's tags and a wire's labels, control
 // word and tag come off on the way in, and the other end's go on.
+//
+// The tc filters hold the programs and maps, so a plane outlives its process and
+// needs nothing of it. The next one is loaded aside, with maps of its own, and
+// replaces the filters when it is complete. It uses the same devices, so the
+// bridges keep their addresses. Two releases may differ in all but the devices'
+// names, the ledger, the marks in the funnel and the tag across a bridge.
 package dataplane
 
 import (
@@ -18,9 +24,11 @@ import (
 	"github.com/selvedge-pe/selvedge/internal/nsm"
 )
 
-// An ID names an end, a connection, a path or a bridge. The caller chooses it,
-// from 1 to MaxID, and gives no two things the same one.
+// An ID names an end, a connection, a path or a bridge. It is from 1 to MaxID.
 type ID uint32
+
+// A Memo is what the caller wants its successor to know of a thing.
+type Memo uint32
 
 // MaxID leaves room beside an ID in a packet's mark.
 const MaxID ID = 1<<24 - 1
@@ -28,9 +36,25 @@ const MaxID ID = 1<<24 - 1
 // A Plane is the forwarding state. One goroutine at a time may use it. Setting
 // what is already so is cheap, and removing what is not there is no error.
 type Plane interface {
-	// SetPorts names, by index, every link that frames are to be taken from.
-	// It returns the faults of those that could not be set up.
-	SetPorts(map[int]Port) map[int]error
+	// Claim gives a thing its ID. If the earlier plane had one of this name, that is
+	// its ID, with its last memo, and it keeps its devices and counters.
+	Claim(name string) (ID, Memo)
+	Note(ID, Memo)
+	Release(ID)
+	// Aside reports whether an earlier plane forwards in place of this one.
+	Aside() bool
+	// TakeOver has this one forward without the loss of a frame, and removes what
+	// only the earlier one had.
+	TakeOver() error
+
+	// Alarm changes whenever Mend has something to look at.
+	Alarm() *nsm.Topic[struct{}, struct{}]
+	// Mend restores some of the filters and devices that others have removed. After
+	// an error here or from TakeOver, set everything again to learn what is broken.
+	Mend() (repairs int, err error)
+
+	// SetPort has frames taken from a link, by index, or with zero no longer.
+	SetPort(link int, use Port) error
 	// SetKernelLabel says whether Linux itself switches a label. Such a label is
 	// not counted as unknown.
 	SetKernelLabel(label mpls.Label, switched bool) error
@@ -41,7 +65,7 @@ type Plane interface {
 	// Connect joins two ends, or with zeroes none.
 	Connect(connection, a, b ID) error
 
-	// SetPath gives the equal ways to a peer, or with none removes the path. The
+	// SetPath gives the ways to a peer, or with none removes the path. The
 	// plane finds and follows the gateways' MAC addresses.
 	SetPath(ID, []Hop) error
 	// Paths has each path: "" if it has a way out, or else why not.
@@ -123,6 +147,9 @@ type Hop struct {
 	Source  MAC
 	Gateway netip.Addr
 	Labels  mpls.Stack
+	// Rank orders the hops of a path. Only those of the lowest rank that has a way
+	// out are used, and the others' gateways are kept resolved.
+	Rank int
 }
 
 // A Bridge learns MAC addresses and floods the rest.
@@ -143,7 +170,9 @@ type Station struct {
 // Out is what left by it.
 type Counters struct {
 	InPackets, InBytes, OutPackets, OutBytes uint64
+	// ControlPackets is those of a wire's control channel that ended here.
+	ControlPackets uint64
 	// Drops is by reason, and has no zeroes: inactive, oversized, truncated,
-	// no-path, bad-stack, control-channel, unknown-label, link-local, internal.
+	// no-path, bad-stack, unknown-label, link-local, internal.
 	Drops map[string]uint64
 }

@@ -1,15 +1,14 @@
 package dataplane
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
+	"net"
 	"os"
-	"strings"
 	"time"
 
-	"github.com/cilium/ebpf"
-	"github.com/safchain/ethtool"
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
@@ -22,8 +21,6 @@ const (
 	deviceGroup = 0x5e125e12
 	// The programs enforce the MTUs, and the devices take anything.
 	deviceMTU = 65535
-
-	funnelIn, funnelOut = "sl2-in", "sl2-out"
 )
 
 func deviceAttrs(name string) netlink.LinkAttrs {
@@ -33,48 +30,90 @@ func deviceAttrs(name string) netlink.LinkAttrs {
 	return attrs
 }
 
-// addVeth makes a pair, which is down. Deleting one end deletes both.
-func (k *kernel) addVeth(name, peerName string) (index, peer int, err error) {
-	veth := netlink.NewVeth(deviceAttrs(name))
-	veth.PeerName, veth.PeerMTU = peerName, deviceMTU
-	if err := k.LinkAdd(veth); err != nil {
-		return 0, 0, fmt.Errorf("cannot create the veth pair %s: %w", name, err)
+// find returns one of our devices by its index or else by its name, or nil.
+func (k *kernel) find(kind string, index int, name string) (*netlink.LinkAttrs, error) {
+	var link netlink.Link
+	var err error
+	absent := func() bool { return errors.As(err, new(netlink.LinkNotFoundError)) }
+	if index != 0 {
+		link, err = k.LinkByIndex(index)
 	}
-	if index, err = k.claim(name); err == nil {
-		peer, err = k.claim(peerName)
+	if index == 0 || absent() {
+		link, err = k.LinkByName(name)
 	}
-	if err != nil {
-		return 0, 0, errors.Join(err, k.LinkDel(veth))
+	switch {
+	case absent():
+		return nil, nil
+	case err != nil:
+		return nil, fmt.Errorf("cannot read %s: %w", name, err)
+	case link.Type() != kind:
+		return nil, fmt.Errorf("%s is a %s, and its name is needed for a %s; remove it", name, link.Type(), kind)
 	}
-	return index, peer, nil
+	return link.Attrs(), nil
+}
+
+// A veth is the indexes of a pair's ends. Deleting one deletes both.
+type veth struct{ near, far int }
+
+// keepVeth finds a pair, or makes it. A new one is down.
+func (k *kernel) keepVeth(v *veth, nearName, farName string) (near, far *netlink.LinkAttrs, err error) {
+	for made := false; ; made = true {
+		if near, err = k.find("veth", v.near, nearName); err == nil {
+			far, err = k.find("veth", v.far, farName)
+		}
+		switch {
+		case err != nil:
+			return nil, nil, err
+		case near != nil && far != nil && near.ParentIndex == far.Index:
+			*v = veth{near.Index, far.Index}
+			return near, far, errors.Join(k.claim(near), k.claim(far))
+		case made:
+			return nil, nil, fmt.Errorf("the veth pair %s was removed as soon as it was made", nearName)
+		}
+		if half := cmp.Or(near, far); half != nil {
+			err = k.deleteDevice(half.Index)
+		}
+		pair := netlink.NewVeth(deviceAttrs(nearName))
+		pair.PeerName, pair.PeerMTU = farName, deviceMTU
+		if err = errors.Join(err, k.LinkAdd(pair)); err != nil {
+			return nil, nil, fmt.Errorf("cannot create the veth pair %s: %w", nearName, err)
+		}
+		k.did("made %s", nearName)
+	}
 }
 
 // claim marks a new device as ours and takes IPv6 off it.
-func (k *kernel) claim(name string) (index int, err error) {
-	link, err := k.LinkByName(name)
+func (k *kernel) claim(link *netlink.LinkAttrs) error {
+	if link.Alias == alias {
+		return nil
+	}
+	err := except(os.WriteFile("/proc/sys/net/ipv6/conf/"+link.Name+"/disable_ipv6", []byte("1"), 0), fs.ErrNotExist)
 	if err == nil {
-		noIPv6 := os.WriteFile("/proc/sys/net/ipv6/conf/"+name+"/disable_ipv6", []byte("1"), 0)
-		err = errors.Join(k.LinkSetAlias(link, alias), except(noIPv6, fs.ErrNotExist))
+		err = k.LinkSetAlias(byIndex(link.Index), alias)
 	}
 	if err != nil {
-		return 0, fmt.Errorf("cannot set up %s: %w", name, err)
+		return fmt.Errorf("cannot set up %s: %w", link.Name, err)
 	}
-	return link.Attrs().Index, nil
+	return nil
 }
 
-// raise sets a device up, once it has its programs. One may be nil.
-func (k *kernel) raise(link int, in, out *ebpf.Program) error {
-	if _, err := k.addQdisc(link); err != nil {
+func isUp(link *netlink.LinkAttrs) bool { return link.Flags&net.FlagUp != 0 }
+
+// keepUp sets a device up, once it has its programs.
+func (k *kernel) keepUp(link *netlink.LinkAttrs, in, out program) error {
+	if err := k.keepFilters(link.Index, in, out, new(bool)); err != nil || isUp(link) {
 		return err
 	}
-	for at, program := range map[hook]*ebpf.Program{ingress: in, egress: out} {
-		if program != nil {
-			if err := k.attach(link, at, program); err != nil {
-				return err
-			}
-		}
+	k.did("set %s up", link.Name)
+	return k.LinkSetUp(byIndex(link.Index))
+}
+
+// awaitPair follows keepUp, and waits only if an end was found down.
+func (k *kernel) awaitPair(near, far *netlink.LinkAttrs) error {
+	if isUp(near) && isUp(far) {
+		return nil
 	}
-	return k.LinkSetUp(byIndex(link))
+	return errors.Join(k.awaitUp(far.Index), k.awaitUp(near.Index))
 }
 
 // awaitUp returns once the kernel has acted on a link's carrier, which it does in
@@ -90,36 +129,6 @@ func (k *kernel) awaitUp(index int) error {
 			return fmt.Errorf("%s is not up after %v", link.Attrs().Name, patience)
 		}
 	}
-}
-
-// addFunnel makes the pair in which the kernel segments and checksums frames.
-func (k *kernel) addFunnel() (in, out int, err error) {
-	if in, out, err = k.addVeth(funnelIn, funnelOut); err != nil {
-		return 0, 0, err
-	}
-	if err := stopOffloads(funnelIn); err != nil {
-		return 0, 0, fmt.Errorf("cannot turn off the offloads of %s: %w", funnelIn, err)
-	}
-	return in, out, nil
-}
-
-func stopOffloads(name string) error {
-	tool, err := ethtool.NewEthtool()
-	if err != nil {
-		return err
-	}
-	defer tool.Close()
-	features, err := tool.Features(name)
-	if err != nil {
-		return err
-	}
-	off := map[string]bool{}
-	for feature, on := range features {
-		if on && (strings.HasPrefix(feature, "tx-checksum") || strings.HasPrefix(feature, "tx-gso") || strings.HasSuffix(feature, "-segmentation")) {
-			off[feature] = false
-		}
-	}
-	return tool.Change(name, off)
 }
 
 func (k *kernel) deleteDevice(link int) error {
@@ -146,7 +155,7 @@ func (k *kernel) sweep() error {
 		if attrs := link.Attrs(); attrs.Group == deviceGroup {
 			devices = true
 		} else if attrs.Alias != alias {
-			errs = append(errs, k.sweepFilters(link))
+			errs = append(errs, k.sweepFilters(attrs.Index))
 		}
 	}
 	if devices {

@@ -77,6 +77,11 @@ func (e *end) compile() (bpfEnd, entrance) {
 }
 
 func (p *plane) SetEnd(id ID, want End) error {
+	if !p.funnel.complete && want.Circuit != (Circuit{}) {
+		if err := p.keepFunnel(); err != nil {
+			return err
+		}
+	}
 	e := p.ends[id]
 	if e != nil && e.End == want {
 		return nil
@@ -87,7 +92,7 @@ func (p *plane) SetEnd(id ID, want End) error {
 	if e != nil {
 		return p.change(id, e, want)
 	}
-	if err := p.objects.Counters.Put(id, bpfCounters{}); err != nil {
+	if err := p.addCounters(id); err != nil {
 		return fmt.Errorf("no room for another end: %w", err)
 	}
 	e = &end{}

@@ -19,7 +19,15 @@ const (
 	// Our filters are known by these. An operator's own can go before or after.
 	filterPriority = 94
 	filterHandle   = 0x5e12
+	// withQdisc names a filter whose qdisc we added, for the run after a crash to know.
+	withQdisc = alias + "+clsact"
 )
+
+// A program is a loaded one, or with the zero value none.
+type program struct {
+	fd int
+	id ebpf.ProgramID
+}
 
 func byIndex(link int) netlink.Link {
 	return &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: link}}
@@ -56,14 +64,14 @@ func (k *kernel) addQdisc(link int) (created bool, err error) {
 func (k *kernel) deleteIdleQdisc(link int) error {
 	for _, at := range []hook{ingress, egress} {
 		if filters, err := k.FilterList(byIndex(link), uint32(at)); err != nil || len(filters) > 0 {
-			return err
+			return except(err, unix.ENODEV, unix.ENOENT, unix.EINVAL)
 		}
 	}
-	return k.QdiscDel(clsact(link))
+	return except(k.QdiscDel(clsact(link)), unix.ENODEV, unix.ENOENT, unix.EINVAL)
 }
 
-func (k *kernel) attach(link int, at hook, program *ebpf.Program) error {
-	err := k.FilterReplace(&netlink.BpfFilter{FilterAttrs: filterAt(link, at), Fd: program.FD(), Name: alias, DirectAction: true})
+func (k *kernel) attach(link int, at hook, run program, name string) error {
+	err := k.FilterReplace(&netlink.BpfFilter{FilterAttrs: filterAt(link, at), Fd: run.fd, Name: name, DirectAction: true})
 	if err != nil {
 		return fmt.Errorf("cannot add a tc filter at priority %d: %w", filterPriority, err)
 	}
@@ -79,21 +87,61 @@ func (k *kernel) detach(link int, at hook) error {
 	return nil
 }
 
-// sweepFilters removes our filters from a link, and asks for no change where
-// there are none.
-func (k *kernel) sweepFilters(link netlink.Link) error {
-	for _, at := range []hook{ingress, egress} {
-		filters, err := whole(func() ([]netlink.Filter, error) { return k.FilterList(link, uint32(at)) })
+// ourFilter returns nil if there is none.
+func (k *kernel) ourFilter(link int, at hook) (*netlink.BpfFilter, error) {
+	filters, err := whole(func() ([]netlink.Filter, error) { return k.FilterList(byIndex(link), uint32(at)) })
+	if err != nil {
+		return nil, fmt.Errorf("cannot list the tc filters: %w", err)
+	}
+	for _, filter := range filters {
+		if f, ok := filter.(*netlink.BpfFilter); ok && f.Priority == filterPriority && f.Handle == filterHandle {
+			return f, nil
+		}
+	}
+	return nil, nil
+}
+
+// keepFilters has a link run these programs and no others of ours. One that is
+// replaced runs until its successor does. It sets ownQdisc if the qdisc turns out
+// to be ours.
+func (k *kernel) keepFilters(link int, in, out program, ownQdisc *bool) error {
+	if err := k.keepFilter(link, ingress, in, ownQdisc); err != nil {
+		return err
+	}
+	return k.keepFilter(link, egress, out, ownQdisc)
+}
+
+func (k *kernel) keepFilter(link int, at hook, want program, ownQdisc *bool) error {
+	have, err := k.ourFilter(link, at)
+	if err != nil {
+		return err
+	}
+	*ownQdisc = *ownQdisc || have != nil && have.Name == withQdisc
+	switch {
+	case have == nil && want == program{}, have != nil && ebpf.ProgramID(have.Id) == want.id:
+		return nil
+	case want == program{}:
+		return k.detach(link, at)
+	case have == nil:
+		created, err := k.addQdisc(link)
 		if err != nil {
 			return err
 		}
-		for _, filter := range filters {
-			if f := filter.Attrs(); f.Priority == filterPriority && f.Handle == filterHandle {
-				if err := k.detach(link.Attrs().Index, at); err != nil {
-					return err
-				}
-			}
-		}
+		*ownQdisc = *ownQdisc || created
 	}
-	return nil
+	k.did("put a tc filter on %s", k.nameOf(link))
+	if *ownQdisc {
+		return k.attach(link, at, want, withQdisc)
+	}
+	return k.attach(link, at, want, alias)
+}
+
+// sweepFilters removes our filters from a link, and asks for no change where
+// there are none.
+func (k *kernel) sweepFilters(link int) error {
+	ownQdisc := false
+	if err := k.keepFilters(link, program{}, program{}, &ownQdisc); err != nil || !ownQdisc {
+		return err
+	}
+	return k.deleteIdleQdisc(link)
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/selvedge-pe/selvedge/internal/lab"
 )
 
-var guestTests = flag.String("guest", "Transparent|Exact|Encapsulations|Flows|Offloads|Limit|Hears|FourThousand",
+var guestTests = flag.String("guest", "Transparent|Exact|Encapsulations|ControlChannel|Flows|Offloads|Limit|Hears|TakeOver|FourThousand",
 	"the tests to run on Debian's kernels; by default those where kernels differ")
 
 func TestOnDebianKernels(t *testing.T) {

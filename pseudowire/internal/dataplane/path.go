@@ -3,6 +3,7 @@ package dataplane
 import (
 	"errors"
 	"fmt"
+	"math"
 	"net/netip"
 	"slices"
 	"time"
@@ -99,12 +100,18 @@ func (p *plane) releaseGateways(hops []Hop) {
 	}
 }
 
-// writePath gives the programs those hops whose gateways are known.
+// writePath gives the programs the best of those hops whose gateways are known.
 func (p *plane) writePath(id ID, path *path) error {
 	var value bpfPath
+	best := math.MaxInt
+	for _, hop := range path.hops {
+		if p.gateways[hop.gateway()].mac != (MAC{}) {
+			best = min(best, hop.Rank)
+		}
+	}
 	for _, hop := range path.hops {
 		mac := p.gateways[hop.gateway()].mac
-		if mac == (MAC{}) || int(value.Count) == maxHops {
+		if mac == (MAC{}) || hop.Rank != best || int(value.Count) == maxHops {
 			continue
 		}
 		h := &value.Hops[value.Count]

@@ -19,7 +19,16 @@ type plane struct {
 	kernel  *kernel
 	objects bpfObjects
 	watch   *watch
+	sentry  *sentry
+	*ledger
 
+	fromPort, fromFunnel, fromBridge, silence, discard program
+
+	// aside is set while an earlier plane forwards, and strays until all of that is gone.
+	aside, strays bool
+	due           []check
+
+	funnel       funnel
 	ports        map[int]port
 	ends         map[ID]*end
 	owners       map[entrance]ID
@@ -34,8 +43,8 @@ type plane struct {
 	bridges  map[ID]*bridge
 }
 
-// Open loads an empty plane in place of whatever an earlier one left. Its
-// methods are to be called in the same network namespace.
+// Open loads an empty plane, which stays aside if an earlier one still forwards.
+// Its methods are to be called in the same network namespace.
 func Open(log *slog.Logger) (Plane, error) {
 	k, err := openKernel()
 	if err != nil {
@@ -65,50 +74,89 @@ func Sweep() error {
 }
 
 func (p *plane) start() error {
-	if err := p.kernel.sweep(); err != nil {
-		return err
-	}
-	in, out, err := p.kernel.addFunnel()
+	left, err := p.kernel.findEstate()
 	if err != nil {
-		return err
+		p.log.Warn("cannot take over from the previous run's data plane, and so removes it", "reason", err)
 	}
-	if err := p.load(in); err != nil {
+	if p.aside = left != nil; p.aside {
+		defer left.counters.Close()
+	} else {
+		if err := p.kernel.sweep(); err != nil {
+			return err
+		}
+		left = &estate{}
+	}
+	if err := p.load(left); err != nil {
 		return fmt.Errorf("cannot load the eBPF programs: %w", err)
 	}
-	if err := p.objects.Counters.Put(ID(0), bpfCounters{}); err != nil {
+	if p.sentry, err = startSentry(); err != nil {
 		return err
 	}
-	if err := p.kernel.raise(out, p.objects.FromFunnel, p.objects.Discard); err != nil {
+	if p.watch, err = startWatch(p); err != nil {
 		return err
 	}
-	if err := p.kernel.raise(in, p.objects.Discard, p.objects.Silence); err != nil {
-		return err
-	}
-	p.watch, err = startWatch(p)
-	return err
+	return errors.Join(p.addCounters(0), p.keepFunnel())
 }
 
-func (p *plane) load(funnel int) error {
+// load shares the earlier plane's counters, unless their layout differs.
+func (p *plane) load(left *estate) error {
 	spec, err := loadBpf()
 	if err != nil {
 		return err
 	}
-	if err := spec.Variables["funnel"].Set(uint32(funnel)); err != nil {
+	var options ebpf.CollectionOptions
+	if left.counters != nil && spec.Maps[bpfMapCounters].Compatible(left.counters) == nil {
+		options.MapReplacements = map[string]*ebpf.Map{bpfMapCounters: left.counters}
+	}
+	if p.ledger, err = newLedger(p.log, left.records); err != nil {
 		return err
 	}
-	return spec.LoadAndAssign(&p.objects, nil)
+	if err := spec.LoadAndAssign(&p.objects, &options); err != nil {
+		return err
+	}
+	o := &p.objects
+	for known, loaded := range map[*program]*ebpf.Program{
+		&p.fromPort: o.FromPort, &p.fromFunnel: o.FromFunnel, &p.fromBridge: o.FromBridge, &p.silence: o.Silence, &p.discard: o.Discard,
+	} {
+		info, err := loaded.Info()
+		if err != nil {
+			return err
+		}
+		known.fd = loaded.FD()
+		known.id, _ = info.ID()
+	}
+	return errors.Join(o.FromPort.BindMap(p.table), o.FromFunnel.BindMap(p.table), o.FromBridge.BindMap(p.table))
 }
 
 func (p *plane) Close() error {
+	var errs []error
+	for link := range p.ports {
+		errs = append(errs, p.removePort(link))
+	}
+	if p.aside || p.strays {
+		errs = append(errs, p.kernel.sweep())
+	}
+	return errors.Join(append(errs, p.kernel.deleteDevices(), p.letGo())...)
+}
+
+// letGo does what the end of the process would.
+func (p *plane) letGo() error {
 	if p.watch != nil {
 		p.watch.stop()
 	}
-	defer p.kernel.close()
-	var errs []error
-	for _, err := range p.SetPorts(nil) {
-		errs = append(errs, err)
+	if p.sentry != nil {
+		p.sentry.stop()
 	}
-	return errors.Join(append(errs, p.kernel.deleteDevices(), p.objects.Close())...)
+	if p.ledger != nil {
+		p.table.Close()
+	}
+	p.kernel.close()
+	return p.objects.Close()
+}
+
+// addCounters keeps those that an end has inherited.
+func (p *plane) addCounters(id ID) error {
+	return except(p.objects.Counters.Update(id, bpfCounters{}, ebpf.UpdateNoExist), ebpf.ErrKeyExist)
 }
 
 func (p *plane) SetKernelLabel(label mpls.Label, switched bool) error {
@@ -152,15 +200,14 @@ func (p *plane) Connect(connection, a, b ID) error {
 }
 
 var reasons = map[bpfReason]string{
-	bpfReasonINACTIVE:        "inactive",
-	bpfReasonOVERSIZED:       "oversized",
-	bpfReasonTRUNCATED:       "truncated",
-	bpfReasonNO_PATH:         "no-path",
-	bpfReasonBAD_STACK:       "bad-stack",
-	bpfReasonCONTROL_CHANNEL: "control-channel",
-	bpfReasonUNKNOWN_LABEL:   "unknown-label",
-	bpfReasonLINK_LOCAL:      "link-local",
-	bpfReasonINTERNAL:        "internal",
+	bpfReasonINACTIVE:      "inactive",
+	bpfReasonOVERSIZED:     "oversized",
+	bpfReasonTRUNCATED:     "truncated",
+	bpfReasonNO_PATH:       "no-path",
+	bpfReasonBAD_STACK:     "bad-stack",
+	bpfReasonUNKNOWN_LABEL: "unknown-label",
+	bpfReasonLINK_LOCAL:    "link-local",
+	bpfReasonINTERNAL:      "internal",
 }
 
 func (p *plane) Counters(id ID) (Counters, error) {
@@ -174,7 +221,7 @@ func (p *plane) Counters(id ID) (Counters, error) {
 			drops[name] = n
 		}
 	}
-	return Counters{c.InPackets, c.InBytes, c.OutPackets, c.OutBytes, drops}, nil
+	return Counters{c.InPackets, c.InBytes, c.OutPackets, c.OutBytes, c.Drops[bpfReasonCONTROL_CHANNEL], drops}, nil
 }
 
 func (id ID) check() error {

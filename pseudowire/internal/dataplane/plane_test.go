@@ -1,9 +1,11 @@
 package dataplane
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -110,17 +112,40 @@ func TestAPathFollowsItsGateway(t *testing.T) {
 	})
 }
 
+func TestABackupIsResolvedAheadAndUsedLast(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.join(10, b.circuit("ac0", 0, 0), wire(100))
+		primary, backup := b.hop("core0", "10.0.0.2"), b.hop("core1", "10.0.1.2", 500, 501)
+		backup.Rank = 1
+		must(t, b.SetPath(benchPath, []Hop{primary, backup}))
+		p := b.Plane.(*plane)
+		lab.Wait(t, func() error {
+			p.mu.Lock()
+			defer p.mu.Unlock()
+			if p.gateways[backup.gateway()].mac == (MAC{}) {
+				return errors.New("the backup's gateway is not resolved")
+			}
+			return nil
+		})
+		b.crosses(100, frame(), frame())
+
+		b.outside.Run(t, "ip address flush dev core1") // Nobody would answer now.
+		demoted, unresolved := primary, b.hop("core0", "10.0.0.9")
+		demoted.Rank = 2
+		for _, hops := range [][]Hop{{backup}, {demoted, backup}, {unresolved, backup}} {
+			must(t, b.SetPath(benchPath, hops))
+			b.ac0.send(frame())
+			if by, got := next(b.core, b.side); by != b.side || !bytes.Equal(got[14:], slices.Concat(upper(500), upper(501), bottom(1100), frame())) {
+				t.Errorf("%s received %x", by.name, got)
+			}
+		}
+	})
+}
+
 func TestOnlyOurOwnIsRemoved(t *testing.T) {
 	onBench(t, func(b *bench) {
 		b.node.Run(t, "tc filter add dev ac0 ingress priority 200 protocol ip u32 match u32 0 0")
 		b.addBridge(Bridge{Ageing: time.Hour})
-		crash := func() {
-			p := b.Plane.(*plane)
-			p.watch.stop()
-			p.kernel.close()
-			must(t, p.objects.Close())
-			b.Plane = nil
-		}
 		filters := b.node.Sh("for link in ac0 core0; do tc filter show dev $link ingress; tc filter show dev $link egress; done")
 		links := b.node.Sh("ip -o link")
 		clean := func() {
@@ -128,22 +153,31 @@ func TestOnlyOurOwnIsRemoved(t *testing.T) {
 			lab.Check(t, filters.Lacks(alias), filters.Has("u32"), links.Lacks("sl2-"))
 		}
 		lab.Check(t, filters.Has(alias), links.Has("sl2-b2", "alias "+alias))
-		crash()
+		b.crash()
 		b.floods(everyone, alice, payload(46))
 
 		b.router = open(t, b.node)
-		lab.Check(t, filters.Lacks(alias), links.Lacks("sl2-b2"))
+		must(t, b.TakeOver())
+		lab.Check(t, filters.Lacks(alias), links.Lacks("sl2-b2"), links.Lacks("sl2-p"))
 		b.setPorts(map[string]Port{"ac0": Access | Silent})
-		crash()
+		b.crash()
+		b.router = open(t, b.node)
+		must(t, b.Close())
+		b.Plane = nil
+		clean()
+		b.router = open(t, b.node)
+		b.setPorts(map[string]Port{"ac0": Access | Silent})
+		b.crash()
 		must(t, Sweep())
 		clean()
 
-		b.node.Run(t, "tc qdisc del dev core0 clsact", "tc qdisc del dev ac1 clsact", "tc qdisc add dev ac1 ingress")
+		lab.Check(t, b.node.Sh("tc qdisc show dev ac1").Lacks("clsact"))
+
+		b.node.Run(t, "tc qdisc add dev ac1 ingress")
 		b.router = open(t, b.node)
-		old := b.link("ac1").Index
-		faults := b.SetPorts(map[int]Port{b.link("ac0").Index: Access | Silent, b.link("core0").Index: Core, old: Access, 9999: Core})
-		if len(faults) != 2 || !errors.Is(faults[9999], unix.ENODEV) || !strings.Contains(fmt.Sprint(faults[old]), "ingress qdisc") {
-			t.Errorf("the faults are %v", faults)
+		b.setPorts(map[string]Port{"ac0": Access | Silent, "core0": Core})
+		if absent, old := b.SetPort(9999, Core), b.SetPort(b.link("ac1").Index, Access); !errors.Is(absent, unix.ENODEV) || !strings.Contains(fmt.Sprint(old), "ingress qdisc") {
+			t.Errorf("the faults are %v and %v", absent, old)
 		}
 		must(t, b.Close())
 		b.Plane = nil

@@ -15,48 +15,47 @@ type port struct {
 	ownQdisc bool
 }
 
-func (p *plane) SetPorts(want map[int]Port) map[int]error {
-	faults := map[int]error{}
-	for link := range p.ports {
-		if want[link] == 0 {
-			if err := p.removePort(link); err != nil {
-				faults[link] = err
-			}
-		}
+func (p *plane) SetPort(link int, use Port) error {
+	switch have, known := p.ports[link]; {
+	case use == 0 && known:
+		return p.removePort(link)
+	case use != 0 && (have.use != use || !have.complete):
+		return p.keepPort(link, use)
 	}
-	for link, use := range want {
-		if have := p.ports[link]; use != 0 && (have.use != use || !have.complete) {
-			if err := p.setPort(link, use); err != nil {
-				faults[link] = err
-			}
-		}
-	}
-	return faults
+	return nil
 }
 
-func (p *plane) setPort(link int, use Port) error {
-	created, err := p.kernel.addQdisc(link)
-	if err != nil {
-		return err
+// checkPort leaves the loss of the link itself for the caller to learn.
+func (p *plane) checkPort(link int) error {
+	if have := p.ports[link]; have.complete {
+		return except(p.keepPort(link, have.use), unix.ENODEV)
 	}
-	if use&Silent != 0 {
-		err = p.kernel.attach(link, egress, p.objects.Silence)
-	} else {
-		err = p.kernel.detach(link, egress)
+	return nil
+}
+
+func (p *plane) keepPort(link int, use Port) error {
+	ownQdisc := p.ports[link].ownQdisc
+	err := p.objects.Ports.Put(uint32(link), bpfPort{Core: use&Core != 0, Access: use&Access != 0})
+	if err == nil && !p.aside {
+		var out program
+		if use&Silent != 0 {
+			out = p.silence
+		}
+		err = p.kernel.keepFilters(link, p.fromPort, out, &ownQdisc)
 	}
-	err = errors.Join(err,
-		p.objects.Ports.Put(uint32(link), bpfPort{Core: use&Core != 0, Access: use&Access != 0}),
-		p.kernel.attach(link, ingress, p.objects.FromPort))
-	p.ports[link] = port{use: use, complete: err == nil, ownQdisc: created || p.ports[link].ownQdisc}
+	p.ports[link] = port{use: use, complete: err == nil, ownQdisc: ownQdisc}
 	return err
 }
 
 func (p *plane) removePort(link int) error {
 	have := p.ports[link]
 	p.ports[link] = port{ownQdisc: have.ownQdisc}
-	err := errors.Join(remove(p.objects.Ports, uint32(link)), p.kernel.detach(link, ingress), p.kernel.detach(link, egress))
+	err := remove(p.objects.Ports, uint32(link))
+	if !p.aside {
+		err = errors.Join(err, p.kernel.detach(link, ingress), p.kernel.detach(link, egress))
+	}
 	if err == nil && have.ownQdisc {
-		err = except(p.kernel.deleteIdleQdisc(link), unix.ENODEV, unix.ENOENT, unix.EINVAL)
+		err = p.kernel.deleteIdleQdisc(link)
 	}
 	if err == nil {
 		delete(p.ports, link)

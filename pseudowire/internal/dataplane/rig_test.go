@@ -69,6 +69,13 @@ func open(t *testing.T, node *lab.Node) *router {
 	return r
 }
 
+// crash leaves the kernel as the end of the process would.
+func (r *router) crash() {
+	r.t.Helper()
+	must(r.t, r.Plane.(*plane).letGo())
+	r.Plane = nil
+}
+
 func (r *router) link(name string) *netlink.LinkAttrs {
 	r.t.Helper()
 	link, err := netlink.LinkByName(name)
@@ -91,12 +98,10 @@ func linkUp(t *testing.T, name string) *netlink.LinkAttrs {
 
 func (r *router) setPorts(uses map[string]Port) {
 	r.t.Helper()
-	ports := map[int]Port{}
 	for name, use := range uses {
-		ports[linkUp(r.t, name).Index] = use
-	}
-	if faults := r.SetPorts(ports); len(faults) > 0 {
-		r.t.Fatal(faults)
+		if err := r.SetPort(linkUp(r.t, name).Index, use); err != nil {
+			r.t.Fatal(err)
+		}
 	}
 }
 
@@ -185,7 +190,7 @@ func onBench(t *testing.T, body func(*bench)) {
 		out := net.Node("out")
 		b := &bench{nil, out, newTap(t, out, "ac0"), newTap(t, out, "ac1"), newTap(t, out, "core0"), newTap(t, out, "core1")}
 		b.router = open(t, net.Node("pe"))
-		b.setPorts(map[string]Port{"ac0": Access | Silent, "ac1": Access, "core0": Core, "core1": Core})
+		b.setPorts(benchPorts)
 		b.setPath(benchPath, b.hop("core0", "10.0.0.2"))
 		body(b)
 	})

@@ -36,6 +36,9 @@ func isLearned(entry *netlink.Neigh) bool {
 }
 
 func (p *plane) stations(b *bridge) ([]station, error) {
+	if b.link == 0 { // The kernel would list every bridge's.
+		return nil, nil
+	}
 	answers, err := whole(func() ([][]byte, error) {
 		return p.kernel.ask(unix.RTM_GETNEIGH, unix.NLM_F_DUMP, nl.NewIfInfomsg(unix.AF_BRIDGE),
 			nl.NewRtAttr(unix.IFLA_MASTER, nl.Uint32Attr(uint32(b.link))))
@@ -108,7 +111,7 @@ func (p *plane) Flush(port ID) error {
 
 func (p *plane) stationChanged(entry *netlink.Neigh, present bool) {
 	for _, b := range p.bridges {
-		if b.link != entry.MasterIndex || b.inKernel || b.Limit == 0 || !isLearned(entry) {
+		if b.link != entry.MasterIndex || b.inKernel || b.tuned.Limit == 0 || !isLearned(entry) {
 			continue
 		}
 		if b.full {

@@ -3,6 +3,7 @@ package dataplane
 import (
 	"errors"
 	"fmt"
+	"math"
 	"net/netip"
 	"os"
 	"syscall"
@@ -22,19 +23,41 @@ type watch struct {
 	p      *plane
 	socket *os.File
 	done   chan struct{}
+
+	ignoresBridges bool
 }
 
 func startWatch(p *plane) (*watch, error) {
-	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE)
+	socket, err := subscribe(unix.RTMGRP_NEIGH)
 	if err != nil {
 		return nil, fmt.Errorf("cannot watch the neighbour table: %w", err)
 	}
-	if err := unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_NEIGH}); err != nil {
-		return nil, errors.Join(fmt.Errorf("cannot watch the neighbour table: %w", err), unix.Close(fd))
-	}
-	w := &watch{p, os.NewFile(uintptr(fd), "neighbour news"), make(chan struct{})}
+	w := &watch{p: p, socket: socket, done: make(chan struct{})}
 	go w.run()
 	return w, nil
+}
+
+// ignoreBridges has the kernel keep their news to itself. A customer can cause one
+// message with each frame, and they are of no use where the kernel keeps the limits.
+func (w *watch) ignoreBridges() error {
+	if w.ignoresBridges {
+		return nil
+	}
+	filter := []unix.SockFilter{
+		{Code: unix.BPF_LD | unix.BPF_B | unix.BPF_ABS, K: unix.SizeofNlMsghdr}, // the family
+		{Code: unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K, K: unix.AF_BRIDGE, Jf: 1},
+		{Code: unix.BPF_RET | unix.BPF_K, K: 0},
+		{Code: unix.BPF_RET | unix.BPF_K, K: math.MaxUint32},
+	}
+	raw, err := w.socket.SyscallConn()
+	if err != nil {
+		return err
+	}
+	closed := raw.Control(func(fd uintptr) {
+		err = unix.SetsockoptSockFprog(int(fd), unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]})
+	})
+	w.ignoresBridges = closed == nil && err == nil
+	return errors.Join(closed, err)
 }
 
 func (w *watch) stop() {
@@ -75,7 +98,7 @@ func (w *watch) round(newsLost bool) {
 	for _, b := range p.bridges {
 		// After an overflow the kernel reports no further loss until the socket has
 		// been emptied, so the next round looks again.
-		if b.unsure = b.unsure || newsLost; b.unsure {
+		if b.unsure = b.unsure || newsLost && !b.inKernel && b.tuned.Limit != 0; b.unsure {
 			p.keepLimit(b)
 			b.unsure = b.unsure || newsLost
 		}

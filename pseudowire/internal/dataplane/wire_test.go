@@ -3,6 +3,7 @@ package dataplane
 import (
 	"bytes"
 	"encoding/binary"
+	"fmt"
 	"reflect"
 	"slices"
 	"testing"
@@ -11,6 +12,7 @@ import (
 	"github.com/gopacket/gopacket/layers"
 
 	"github.com/selvedge-pe/selvedge/internal/capture"
+	"github.com/selvedge-pe/selvedge/internal/lab"
 	"github.com/selvedge-pe/selvedge/internal/mpls"
 )
 
@@ -157,12 +159,54 @@ func TestStitching(t *testing.T) {
 		w := wire(200)
 		w.Wire.ControlWord = true
 		b.join(10, wire(100), w)
-		b.core.send(inbound(entry(100, 0, 1, 1), frame()))
-		b.dropped(11, drops{"control-channel": 1})
 		b.core.send(inbound(entry(100, 4, 1, 9), frame(dot1ad(1), dot1q(2))))
 		b.core.expect(outbound(entry(1200, 4, 1, 8), controlWord, frame(dot1ad(1), dot1q(2))))
 		b.core.send(inbound(bottom(200), controlWord, frame()))
 		b.core.expect(outbound(entry(1100, 0, 1, 254), frame()))
+	})
+}
+
+func TestControlChannelEndsHereOrIsSwitched(t *testing.T) {
+	onBench(t, func(b *bench) {
+		with := func(in mpls.Label, change func(*Wire)) End {
+			w := wire(in)
+			w.Wire.ControlWord = true
+			change(&w.Wire)
+			return w
+		}
+		b.join(10, b.circuit("ac0", 0, 0), with(100, func(*Wire) {}))
+		b.join(20, b.circuit("ac1", 0, 0), with(200, func(w *Wire) { w.Tagged = true }))
+		b.join(30, wire(300), with(400, func(*Wire) {}))
+		b.join(40, with(500, func(*Wire) {}), with(600, func(w *Wire) { w.SendFlowLabel = true }))
+		channel, request := []byte{0x10, 0, 0, 0x21}, udp(t, 3503, "is anybody there?")[2:]
+		for end, packets := range map[ID][][]byte{
+			12: {
+				inbound(bottom(100), channel, request), inbound(entry(100, 0, 1, 1), controlWord, frame()),
+				inbound(upper(100), bottom(13), channel, request),
+			},
+			22: {inbound(bottom(200), channel, request)},
+			31: {inbound(entry(300, 0, 1, 1), request)},
+			32: {inbound(bottom(400), channel, request)},
+			41: {inbound(entry(500, 0, 1, 1), channel, request)},
+		} {
+			for _, packet := range packets {
+				b.core.send(packet)
+			}
+			lab.Wait(t, func() error {
+				if c, err := b.Counters(end); err != nil || int(c.ControlPackets) != len(packets) || len(c.Drops) > 0 || c.InPackets > 0 {
+					return fmt.Errorf("end %d counted %+v (%w)", end, c, err)
+				}
+				return nil
+			})
+		}
+		b.core.send(inbound(entry(600, 0, 1, 2), channel, request))
+		b.core.expect(outbound(entry(1500, 0, 1, 1), channel, request))
+		b.core.send(inbound(bottom(500), channel, request))
+		if _, got := next(b.core); !bytes.Equal(got[22:], slices.Concat(channel, request)) {
+			t.Errorf("under a flow label it left as %x", got)
+		}
+		b.ac0.expectNothing()
+		b.ac1.expectNothing()
 	})
 }
 
@@ -206,8 +250,7 @@ func TestBadFramesAreDroppedAndCounted(t *testing.T) {
 				inbound(stack, []byte{0x45, 0, 0, 0}, frame(dot1q(1))),
 				inbound(stack, controlWord, frame()),
 			},
-			"control-channel": {inbound(stack, []byte{0x10, 0, 0, 0x21}, frame()), inbound(upper(100), bottom(13), frame())},
-			"oversized":       {inbound(stack, controlWord, ethernet(bob, alice, dot1q(1), payload(1501)))},
+			"oversized": {inbound(stack, controlWord, ethernet(bob, alice, dot1q(1), payload(1501)))},
 		} {
 			for _, f := range frames {
 				b.core.send(f)

@@ -8,10 +8,11 @@
 #include "wire.h"
 
 // In the funnel, a frame's mark has its end's ID and above that its priority.
+// While one release takes over from another, each reads the other's marks.
 #define ID_BITS 24
 
 // The index of the link that leads into the funnel.
-volatile const __u32 funnel;
+volatile __u32 funnel;
 
 // IEEE 802.1Q reserves the addresses 01:80:c2:00:00:0x.
 #define PAUSE 1
@@ -35,18 +36,29 @@ static __always_inline enum reason tag_for_circuit(struct __sk_buff *skb, const 
 	return skb->len - ETH_HLEN > to->link_mtu ? OVERSIZED : PASSED;
 }
 
+// joined_to returns the end that one is joined to, if any, and gives its ID.
+static __always_inline const struct end *joined_to(__u32 id, const struct end *from, __u32 *other)
+{
+	const struct connection *joined = bpf_map_lookup_elem(&connections, &from->connection);
+	if (!joined || (joined->a != id && joined->b != id))
+		return NULL;
+	*other = joined->a == id ? joined->b : joined->a;
+	const struct end *to = bpf_map_lookup_elem(&ends, other);
+	return to && to->connection == from->connection ? to : NULL;
+}
+
 static __always_inline int forward(struct __sk_buff *skb, struct arrival arrival)
 {
 	const struct end *from = bpf_map_lookup_elem(&ends, &arrival.end);
 	if (!from)
 		return TC_ACT_SHOT;
-	const struct connection *joined = bpf_map_lookup_elem(&connections, &from->connection);
-	if (!joined || (joined->a != arrival.end && joined->b != arrival.end))
+	__u32 other;
+	const struct end *to = joined_to(arrival.end, from, &other);
+	if (!to)
 		return drop(arrival.end, INACTIVE);
-	__u32 other = joined->a == arrival.end ? joined->b : joined->a;
-	const struct end *to = bpf_map_lookup_elem(&ends, &other);
-	if (!to || to->connection != from->connection)
-		return drop(arrival.end, INACTIVE);
+	// RFC 6073 §9.5.1: the associated channel goes on only in another control word.
+	if (arrival.channel && !to->control_word)
+		return drop(arrival.end, CONTROL_CHANNEL);
 	if (stays_on_link(skb, to))
 		return drop(arrival.end, LINK_LOCAL);
 
@@ -60,12 +72,8 @@ static __always_inline int forward(struct __sk_buff *skb, struct arrival arrival
 	__u32 link = to->link;
 	enum reason why;
 	if (to->kind == WIRE) {
-		// RFC 6073: a switching PE counts the label's TTL down, and a frame whose
-		// TTL ends here is meant for this PE.
-		bool stitched = from->kind == WIRE;
-		if (stitched && arrival.ttl <= 1)
-			return drop(arrival.end, CONTROL_CHANNEL);
-		why = encapsulate(skb, to, arrival.priority, stitched ? arrival.ttl - 1 : MAX_TTL, &link);
+		// RFC 6073: a switching PE counts the label's TTL down.
+		why = encapsulate(skb, to, &arrival, from->kind == WIRE ? arrival.ttl - 1 : MAX_TTL, &link);
 	} else if (to->kind == BRIDGE_PORT) {
 		// This tag carries the priority across the bridge, and hides the frame from
 		// br_netfilter, which cannot be turned off for one bridge.
@@ -140,7 +148,11 @@ static __always_inline int from_core(struct __sk_buff *skb)
 	const struct end *wire = bpf_map_lookup_elem(&ends, id);
 	if (!wire)
 		return TC_ACT_SHOT;
-	enum reason why = skip_trailer(skb, wire, entry, &offset);
+	// RFC 5085 §5.1: these two are VCCV. Whoever answers it has had a copy from a tap.
+	enum reason why = arrival.ttl <= 1 ? CONTROL_CHANNEL : skip_trailer(skb, wire, entry, &offset, &arrival.channel);
+	__u32 other;
+	if (arrival.channel && (wire->tagged || !joined_to(arrival.end, wire, &other)))
+		why = CONTROL_CHANNEL;
 	if (why == PASSED)
 		why = decapsulate(skb, wire, offset, &arrival);
 	return why == PASSED ? forward(skb, arrival) : drop(arrival.end, why);

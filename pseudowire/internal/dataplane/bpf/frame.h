@@ -14,6 +14,7 @@
 // What a bare frame remembers of the headers that came off it.
 struct arrival {
 	__u32 end;
+	__u32 channel; // the header of a packet of the associated channel, or zero
 	__u8 priority;
 	__u8 ttl; // of the label, if it came by a wire
 };

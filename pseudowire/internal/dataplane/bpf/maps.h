@@ -15,10 +15,12 @@
 #define MAX_PORTS 8192
 #define MAX_HOPS 16
 #define MAX_LABELS 8
+#define MAX_REASONS 16
 #define ALL_LABELS (1 << 20)
 
 enum kind { CIRCUIT = 1, WIRE, BRIDGE_PORT };
 
+// Add only at the end, as the counters pass from one release to the next.
 enum reason {
 	PASSED,
 	INACTIVE,
@@ -32,6 +34,8 @@ enum reason {
 	INTERNAL,
 	REASONS
 };
+
+_Static_assert(REASONS <= MAX_REASONS, "there is no room to count every reason");
 
 // This puts the reasons in the object's type information, for Go's constants.
 const enum reason *reason_type __attribute__((unused));
@@ -73,7 +77,7 @@ struct path {
 
 struct counters {
 	__u64 in_packets, in_bytes, out_packets, out_bytes;
-	__u64 drops[REASONS];
+	__u64 drops[MAX_REASONS];
 };
 
 // An entry takes memory only while it exists, and an update replaces it whole.

@@ -29,7 +29,7 @@ static __always_inline bool next_word(struct __sk_buff *skb, __u32 *offset, __u3
 }
 
 // skip_trailer checks and steps over what follows a wire's label.
-static __always_inline enum reason skip_trailer(struct __sk_buff *skb, const struct end *wire, __u32 entry, __u32 *offset)
+static __always_inline enum reason skip_trailer(struct __sk_buff *skb, const struct end *wire, __u32 entry, __u32 *offset, __u32 *channel)
 {
 	if (entry & BOTTOM) {
 		if (wire->receive_flow_label)
@@ -52,8 +52,8 @@ static __always_inline enum reason skip_trailer(struct __sk_buff *skb, const str
 	if (!next_word(skb, offset, &word))
 		return TRUNCATED;
 	if (word >> 28 == 1)
-		return CONTROL_CHANNEL;
-	return word >> 28 ? BAD_STACK : PASSED;
+		*channel = word;
+	return word >> 28 > 1 ? BAD_STACK : PASSED;
 }
 
 // decapsulate leaves the bare frame that starts at offset.
@@ -85,7 +85,7 @@ static __always_inline enum reason decapsulate(struct __sk_buff *skb, const stru
 }
 
 // encapsulate readies a bare frame for a wire, and picks the link.
-static __always_inline enum reason encapsulate(struct __sk_buff *skb, const struct end *wire, __u8 priority, __u8 ttl, __u32 *link)
+static __always_inline enum reason encapsulate(struct __sk_buff *skb, const struct end *wire, const struct arrival *arrival, __u8 ttl, __u32 *link)
 {
 	const struct path *path = bpf_map_lookup_elem(&paths, &wire->path);
 	if (!path || !path->count)
@@ -94,7 +94,7 @@ static __always_inline enum reason encapsulate(struct __sk_buff *skb, const stru
 	const struct hop *hop = &path->hops[((__u64)hash * path->count >> 32) % MAX_HOPS];
 	*link = hop->link;
 
-	__u32 class = priority << CLASS_SHIFT;
+	__u32 class = arrival->priority << CLASS_SHIFT;
 	struct {
 		struct ethhdr ethernet;
 		__be32 labels[MAX_LABELS];
@@ -107,9 +107,9 @@ static __always_inline enum reason encapsulate(struct __sk_buff *skb, const stru
 		head.labels[i] = bpf_htonl(hop->labels[i] << LABEL_SHIFT | class | MAX_TTL);
 	__u64 transport_len = (__u64)hop->depth * ENTRY_LEN;
 
-	// The control word is all zeroes, as is the room that is made for it.
+	// The control word of a customer's frame is all zeroes.
 	__u32 own = wire->label << LABEL_SHIFT | class | ttl;
-	__be32 tail[2] = {bpf_htonl(own | BOTTOM)};
+	__be32 tail[3] = {bpf_htonl(own | BOTTOM), bpf_htonl(arrival->channel), bpf_htonl(arrival->channel)};
 	__u32 tail_len = ENTRY_LEN;
 	if (wire->send_flow_label) {
 		// With a TTL of 1 nobody forwards by the flow label.
@@ -118,9 +118,11 @@ static __always_inline enum reason encapsulate(struct __sk_buff *skb, const stru
 		tail[1] = bpf_htonl(flow << LABEL_SHIFT | BOTTOM | 1);
 		tail_len += ENTRY_LEN;
 	}
-	__u32 room = ETH_HLEN + transport_len + tail_len + (wire->control_word ? ENTRY_LEN : 0);
+	if (wire->control_word)
+		tail_len += ENTRY_LEN;
+	__u32 room = ETH_HLEN + transport_len + tail_len;
 
-	if ((wire->tagged && push_tag(skb, ETH_P_8021Q, wire->outer, priority)) || begin_retype(skb))
+	if ((wire->tagged && push_tag(skb, ETH_P_8021Q, wire->outer, arrival->priority)) || begin_retype(skb))
 		return INTERNAL;
 	if (skb->len + room - ETH_HLEN > hop->mtu)
 		return OVERSIZED;

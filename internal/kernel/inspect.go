@@ -1,0 +1,48 @@
+package kernel
+
+import (
+	"fmt"
+	"net/netip"
+	"strconv"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/selvedge-pe/selvedge/internal/kernel/rtnl"
+	"github.com/selvedge-pe/selvedge/internal/nsm"
+)
+
+// RouterSysctls lists what the reconciler sets on the whole machine, by path below /proc/sys/net.
+func RouterSysctls() map[string]string {
+	values := map[string]string{}
+	for path, value := range routerSysctls {
+		values[path] = strconv.Itoa(value)
+	}
+	return values
+}
+
+// LinkSysctls is [RouterSysctls] for one link.
+func LinkSysctls(device nsm.Device) map[string]string {
+	values := map[string]string{}
+	for key, value := range wantedSettings(device, 0) {
+		if path, isSysctl := sysctlPaths[key]; isSysctl {
+			values[fmt.Sprintf(path, device.Name)] = strconv.Itoa(value)
+		}
+	}
+	return values
+}
+
+// ForeignRoute asks the kernel how it routes an address in a VRF, and returns
+// the route if somebody else has added it.
+func ForeignRoute(vrf string, address netip.Addr) (prefix netip.Prefix, protocol string, found bool) {
+	// The look-up fails where the packet would be dropped, which our own tables explain.
+	routes, err := netlink.RouteGetWithOptions(address.AsSlice(), &netlink.RouteGetOptions{VrfName: vrf, FIBMatch: true})
+	if err != nil || len(routes) == 0 || routes[0].Protocol == rtnl.Protocol || routes[0].Protocol == unix.RTPROT_KERNEL {
+		return prefix, "", false
+	}
+	bits := 0
+	if routes[0].Dst != nil {
+		bits, _ = routes[0].Dst.Mask.Size()
+	}
+	return netip.PrefixFrom(address, bits).Masked(), routes[0].Protocol.String(), true
+}

@@ -1,0 +1,243 @@
+package ospf
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
+)
+
+// linkPatience is how long a link may be down after a restart before it counts as lost.
+const linkPatience = time.Second
+
+// preRestart is what this router's LSAs said in an area before it restarted, as
+// its neighbours have handed them back.
+type preRestart struct {
+	router   *wire.RouterLSA
+	networks map[wire.ID][]wire.ID // the routers on each, by this router's address
+}
+
+// remember is given each of this router's own LSAs that a neighbour sends.
+func (a *area) remember(l wire.LSA) {
+	if a.in.recovery == nil || l.Header().Age.Seconds() == wire.MaxAge {
+		return
+	}
+	switch key := l.Key(); key.Type {
+	case wire.LSRouter:
+		router, _ := l.Router()
+		a.before.router = &router
+		a.in.redescribe()
+	case wire.LSNetwork:
+		if !a.in.hasAddress(key.ID.Addr()) {
+			return
+		}
+		if a.before.networks == nil {
+			a.before.networks = map[wire.ID][]wire.ID{}
+		}
+		network, _ := l.Network()
+		a.before.networks[key.ID] = network.Routers
+	}
+}
+
+// forgetRestart drops the pre-restart LSAs once neither the recovery nor LDP sync needs them.
+func (in *instance) forgetRestart() {
+	if in.recovery == nil && (in.key.VRF != nsm.Global || in.module.bus.Restart.Passed(nsm.Transport)) {
+		for _, a := range in.areas {
+			a.before = preRestart{}
+		}
+	}
+	in.redescribe()
+}
+
+// unnumbered is true of the link data of sham links (RFC 2328 §12.4.1.1).
+func unnumbered(l wire.RouterLink) bool { return l.Type == wire.LinkPointToPoint && l.Data>>24 == 0 }
+
+// formerLink finds the interface's adjacency in the pre-restart router-LSA.
+func (i *iface) formerLink() (wire.RouterLink, bool) {
+	if before := i.area.before.router; before != nil && (i.sham() || i.address.IsValid()) {
+		for _, l := range before.Links {
+			if unnumbered(l) && i.area.shamOf(l) == i || l.Type != wire.LinkStub && !i.sham() && l.Data == wire.IDOf(i.address.Addr()) {
+				return l, true
+			}
+		}
+	}
+	return wire.RouterLink{}, false
+}
+
+// shamOf returns the sham link that a pre-restart link stands for, or nil. The
+// links' numbers depend on the order in which they were configured, so until the
+// far PE is heard the answer is a guess.
+func (a *area) shamOf(l wire.RouterLink) (guess *iface) {
+	for _, i := range a.interfaces {
+		switch {
+		case !i.sham():
+		case len(i.neighbors) > 0:
+			if i.neighbors[0].id == l.ID {
+				return i
+			}
+		case !i.idle() && (guess == nil || i.shamIndex == l.Data):
+			guess = i
+		}
+	}
+	return guess
+}
+
+// presumedLinks are the pre-restart sham links that are not adjacent yet. A
+// calculation without them would give BGP the routes over a backdoor.
+func (a *area) presumedLinks() (links []ownLink) {
+	if a.in.recovery == nil || a.before.router == nil {
+		return nil
+	}
+	for _, l := range a.before.router.Links {
+		if !unnumbered(l) {
+			continue
+		}
+		if i := a.shamOf(l); i != nil && !slices.ContainsFunc(i.neighbors, (*neighbor).adjacent) {
+			links = append(links, ownLink{kind: l.Type, id: l.ID, data: l.Data, cost: l.Cost, hop: nsm.NextHop{Kind: nsm.Sham, Gateway: i.config.remote}})
+		}
+	}
+	return links
+}
+
+// presumesRoute reports whether a sham link may run on the kernel's inherited route.
+// Its grace-LSA cannot wait for BGP, which may take longer than the dead interval.
+func (i *iface) presumesRoute() bool {
+	return i.in.recovery != nil && !i.idle() && !i.in.module.bus.Restart.PassedIn(i.in.key.VRF, nsm.VPNRoutes)
+}
+
+// A finding says how far adjacencies are from what they were (RFC 3623 §2.2).
+type finding struct {
+	waitsFor string // one that may yet come back
+	broken   string // why the restart cannot be graceful
+}
+
+func (f *finding) add(other finding) {
+	f.waitsFor, f.broken = cmp.Or(f.waitsFor, other.waitsFor), cmp.Or(f.broken, other.broken)
+}
+
+func (r *recovery) survey() (circuits, sham finding) {
+	for i := range r.in.interfaces() {
+		if i.sham() {
+			sham.add(r.surveyInterface(i))
+		} else {
+			circuits.add(r.surveyInterface(i))
+		}
+	}
+	return circuits, sham
+}
+
+func (r *recovery) surveyInterface(i *iface) (f finding) {
+	waited := time.Since(r.started)
+	patient := waited < i.config.dead() && !r.lost[i]
+	if patient && !i.sham() && i.awaitsReport() {
+		return finding{waitsFor: "the kernel's report of " + i.name}
+	}
+	former, listed := i.formerLink()
+	switch {
+	case !i.speaks() || !listed && i.idle():
+	case i.state == interfaceDown && (waited < linkPatience || i.sham() && patient && i.presumesRoute()):
+		f.waitsFor = i.name + " to come up"
+	case i.state == interfaceDown:
+		f.broken = i.name + " is down"
+	case listed:
+		return i.surveyFormer(former, patient)
+	case i.area.before.router != nil:
+	case i.fullNeighbors() > 0:
+		f.broken = fmt.Sprintf("the neighbor on %s did not have this router's LSA", i.name)
+		if !slices.ContainsFunc(i.neighbors, (*neighbor).back) {
+			f.waitsFor = "the LSA of the neighbor on " + i.name
+		}
+	case patient || len(i.neighbors) > 0:
+		f.waitsFor = "a neighbor on " + i.name
+	default:
+		f.broken = "no neighbor was heard on " + i.name
+	}
+	return f
+}
+
+// awaitsReport reports whether the kernel has not told of the link, or has told of
+// a usable one and that is still on its way to this instance.
+func (i *iface) awaitsReport() bool {
+	_, reported := i.in.table.Interfaces.Get(i.name)
+	_, whyDown := i.findLink()
+	return !reported || i.state == interfaceDown && whyDown == "" && i.in.whyShut() == ""
+}
+
+func (i *iface) surveyFormer(former wire.RouterLink, patient bool) (f finding) {
+	expect := func(name wire.ID, is func(*neighbor) bool) {
+		at := slices.IndexFunc(i.neighbors, is)
+		switch {
+		case at < 0 && !patient:
+			f.add(finding{broken: fmt.Sprintf("%s was not heard on %s", name, i.name)})
+		case at < 0 || !i.neighbors[at].back():
+			f.add(finding{waitsFor: fmt.Sprintf("%s on %s", name, i.name)})
+		}
+	}
+	routers := []wire.ID{former.ID}
+	if former.Type == wire.LinkTransit {
+		routers = i.area.before.networks[former.ID]
+		if routers == nil {
+			// If another router is DR by now, it is that one which must be adjacent.
+			expect(former.ID, (*neighbor).isDR)
+		}
+	}
+	for _, id := range routers {
+		if id == i.in.id {
+			continue
+		}
+		// On a LAN that has elected others meanwhile, no adjacency may be due.
+		if former.Type != wire.LinkTransit || i.state != interfaceDROther {
+			expect(id, func(n *neighbor) bool { return n.id == id })
+		} else {
+			expect(former.ID, (*neighbor).isDR)
+		}
+		if i.area.db.lsas[routerKey(id)] != nil && !i.linksBack(id, former.ID) {
+			f.add(finding{broken: fmt.Sprintf("%s no longer lists its link on %s", id, i.name)})
+		}
+	}
+	if former.Type == wire.LinkTransit && i.transit() && (i.dr != former.ID || !i.onNetwork()) {
+		f.add(finding{broken: fmt.Sprintf("the network on %s has a new DR, or no longer lists this router", i.name)})
+	}
+	return f
+}
+
+func routerKey(id wire.ID) wire.Key { return wire.Key{Type: wire.LSRouter, ID: id, Router: id} }
+
+// back reports whether routes can lead through the neighbour. It has been Full for
+// a moment, because it may be a step behind in the exchange.
+func (n *neighbor) back() bool {
+	i := n.iface
+	return n.state == neighborFull && time.Since(n.since) >= reviewInterval && i.linksBack(n.id, i.dr) && (!i.broadcast() || i.onNetwork())
+}
+
+// linksBack reports whether a router's LSA has a link to this router or, on a LAN, to that of a DR.
+func (i *iface) linksBack(id, dr wire.ID) bool {
+	l := i.area.db.lsas[routerKey(id)]
+	if l == nil || l.flushed {
+		return false
+	}
+	router, _ := l.Router()
+	return slices.ContainsFunc(router.Links, func(link wire.RouterLink) bool {
+		if i.broadcast() {
+			return link.Type == wire.LinkTransit && link.ID == dr
+		}
+		return link.Type == wire.LinkPointToPoint && link.ID == i.in.id
+	})
+}
+
+// onNetwork reports whether the DR's network-LSA lists this router.
+func (i *iface) onNetwork() bool {
+	key := wire.Key{Type: wire.LSNetwork, ID: i.dr, Router: i.in.id}
+	if at := slices.IndexFunc(i.neighbors, (*neighbor).isDR); at >= 0 {
+		key.Router = i.neighbors[at].id
+	}
+	l := i.area.db.lsas[key]
+	if l == nil || l.flushed {
+		return false
+	}
+	network, _ := l.Network()
+	return slices.Contains(network.Routers, i.in.id)
+}

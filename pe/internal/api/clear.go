@@ -1,0 +1,139 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/danielgtaylor/huma/v2"
+
+	"github.com/selvedge-pe/selvedge/ospf"
+	"github.com/selvedge-pe/selvedge/pe/internal/access"
+	"github.com/selvedge-pe/selvedge/pe/internal/model"
+)
+
+// Cleared is the answer to a clear action.
+type Cleared struct {
+	Count int `json:"cleared" doc:"How many neighbors, sets of counters or MAC addresses were cleared."`
+}
+
+// ClearScope is the parameters that every protocol's clear actions have.
+type ClearScope struct {
+	Neighbor string `query:"neighbor" format:"ipv4" doc:"Only the neighbor with this router ID or address."`
+	All      bool   `query:"all" doc:"Clear everything. Give either this or a filter."`
+}
+
+type ospfScope struct {
+	VRF      string `query:"vrf" doc:"Only this VRF, or with global the global table."`
+	Instance string `query:"instance" doc:"Only the instances with this name."`
+	ClearScope
+}
+
+// neighbor returns the one that is named, or the zero address. Narrowed says
+// whether any other filter is set.
+func (c ClearScope) neighbor(narrowed bool) (netip.Addr, error) {
+	switch narrowed = narrowed || c.Neighbor != ""; {
+	case narrowed && c.All:
+		return netip.Addr{}, badParameter("query.all", "it contradicts the filters; give one or the other")
+	case !narrowed && !c.All:
+		return netip.Addr{}, badParameter("query.all", "name what to clear, or ask for all")
+	case c.Neighbor == "":
+		return netip.Addr{}, nil
+	}
+	address, err := netip.ParseAddr(c.Neighbor)
+	if err != nil {
+		return address, badParameter("query.neighbor", err.Error())
+	}
+	return address, nil
+}
+
+func clearing(what, summary string) huma.Operation {
+	return huma.Operation{
+		OperationID: "clear-" + strings.ReplaceAll(what, "/", "-"), Method: http.MethodPost, Path: "/clear/" + what,
+		Summary: summary, Tags: []string{"Actions"},
+	}
+}
+
+func cleared(count int, err error, noun string) (*answer[Cleared], error) {
+	switch {
+	case err != nil:
+		return nil, huma.Error503ServiceUnavailable(err.Error())
+	case count == 0:
+		return nil, huma.Error404NotFound("no " + noun + " matches")
+	}
+	return &answer[Cleared]{Cleared{count}}, nil
+}
+
+func (s *server) serveClear() {
+	s.clearOSPF(clearing("ospf/neighbors", "Reset OSPF adjacencies"), "OSPF neighbor", (*ospf.Module).ClearNeighbors)
+	s.clearOSPF(clearing("ospf/counters", "Zero OSPF's counters"), "OSPF interface or neighbor", (*ospf.Module).ClearCounters)
+	s.clearSessions(clearing("ldp/neighbors", "Reset LDP sessions"), "LDP neighbor",
+		func(ctx context.Context, n netip.Addr) (int, error) { return s.Router.LDP.ClearNeighbors(ctx, n) })
+	s.clearSessions(clearing("ldp/counters", "Zero LDP's counters"), "LDP link or neighbor",
+		func(ctx context.Context, n netip.Addr) (int, error) { return s.Router.LDP.ClearCounters(ctx, n) })
+	s.clearSessions(clearing("bgp/neighbors", "Reset BGP sessions"), "established BGP session",
+		func(ctx context.Context, n netip.Addr) (int, error) { return s.Router.BGP.ClearNeighbors(ctx, n) })
+
+	stations := clearing("mac-addresses", "Make a VPLS forget the addresses that it has learned")
+	stations.Path += "/{name}"
+	route(s, access.Provisioner, stations, func(ctx context.Context, in *named) (*answer[Cleared], error) {
+		if key := (model.Key{Kind: model.KindVPLS, Name: in.Name}); s.Router.Part(key) == nil {
+			return nil, noSuch(key)
+		}
+		count, err := s.Router.L2VPN.ClearStations(ctx, in.Name)
+		if err != nil {
+			return nil, huma.Error503ServiceUnavailable(err.Error())
+		}
+		return &answer[Cleared]{Cleared{count}}, nil
+	})
+}
+
+func (s *server) clearSessions(op huma.Operation, noun string, act func(context.Context, netip.Addr) (int, error)) {
+	route(s, access.Admin, op, func(ctx context.Context, in *ClearScope) (*answer[Cleared], error) {
+		neighbor, err := in.neighbor(false)
+		if err != nil {
+			return nil, err
+		}
+		count, err := act(ctx, neighbor)
+		return cleared(count, err, noun)
+	})
+}
+
+func (s *server) clearOSPF(op huma.Operation, noun string, act func(*ospf.Module, context.Context, ospf.Selection) (int, error)) {
+	route(s, access.Admin, op, func(ctx context.Context, in *ospfScope) (*answer[Cleared], error) {
+		neighbor, err := in.neighbor(in.VRF != "" || in.Instance != "")
+		if err = cmp.Or(err, s.knownVRF(in.VRF)); err != nil {
+			return nil, err
+		}
+		if neighbor.IsValid() && in.VRF == "" {
+			if err := s.inOneVRF(ctx, in); err != nil {
+				return nil, err
+			}
+		}
+		count, err := act(s.Router.OSPF, ctx, ospf.Selection{Neighbor: neighbor, Instances: func(key ospf.InstanceKey) bool {
+			return (in.VRF == "" || in.VRF == cmp.Or(key.VRF, GlobalName)) && (in.Instance == "" || in.Instance == key.Name)
+		}})
+		return cleared(count, err, noun)
+	})
+}
+
+// inOneVRF refuses a neighbor's name that several customers use.
+func (s *server) inOneVRF(ctx context.Context, in *ospfScope) error {
+	rows, err := s.Router.OSPF.Neighbors(ctx)
+	if err != nil {
+		return huma.Error503ServiceUnavailable(err.Error())
+	}
+	rows = slices.DeleteFunc(rows, func(n ospf.NeighborRow) bool {
+		return n.RouterID != in.Neighbor && n.Address != in.Neighbor || in.Instance != "" && n.Instance != in.Instance
+	})
+	for _, n := range rows {
+		if n.VRF != rows[0].VRF {
+			return huma.Error409Conflict(fmt.Sprintf("%s is a neighbor in both %s and %s; name the VRF", in.Neighbor, cmp.Or(rows[0].VRF, GlobalName), n.VRF))
+		}
+	}
+	return nil
+}
