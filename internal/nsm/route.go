@@ -51,6 +51,9 @@ type Route struct {
 	ShamEnd netip.Addr
 	// Metric is OSPF's cost (the type 2 cost of such an external), or BGP's MED.
 	Metric uint32
+	// Tag is that of an external or static route, and Communities are a BGP route's.
+	Tag         uint32
+	Communities vpn.Standards
 	// OSPF is set by OSPF on its routes, and by BGP from the communities. On a
 	// connected route the RIB sets it, and Metric, if OSPF runs on that network.
 	OSPF     vpn.OSPF
@@ -67,6 +70,7 @@ func (r Route) ViaSham() bool { return r.ShamEnd.IsValid() }
 // Equal reports whether nothing differs.
 func (r Route) Equal(other Route) bool {
 	return r.Prefix == other.Prefix && r.Source == other.Source && r.Metric == other.Metric &&
+		r.Tag == other.Tag && r.Communities == other.Communities &&
 		r.OSPF == other.OSPF && r.Distance == other.Distance && r.NoMetric == other.NoMetric &&
 		r.ShamEnd == other.ShamEnd && r.Stale == other.Stale && slices.Equal(r.NextHops, other.NextHops)
 }

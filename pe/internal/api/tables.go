@@ -4,13 +4,11 @@ import (
 	"context"
 	"net/netip"
 	"reflect"
+	"slices"
 	"strings"
 
-	"github.com/selvedge-pe/selvedge/bgpvpn"
 	"github.com/selvedge-pe/selvedge/internal/bfd"
 	"github.com/selvedge-pe/selvedge/internal/oam"
-	"github.com/selvedge-pe/selvedge/ldp"
-	"github.com/selvedge-pe/selvedge/ospf"
 	"github.com/selvedge-pe/selvedge/pe/internal/events"
 	"github.com/selvedge-pe/selvedge/pe/internal/model"
 	"github.com/selvedge-pe/selvedge/pe/internal/router"
@@ -40,7 +38,7 @@ func (t Table) ByVRF() bool {
 const GlobalName = "global"
 
 // Tables lists every table.
-var Tables = []Table{
+var Tables = slices.Concat([]Table{
 	table("status", "The daemon and what its kernel can do", whole, (*router.Router).Status),
 	table("restart", "What a restart still waits for", whole, (*router.Router).Restart),
 	serviceTable("services", "Each service, and whether it works", (*router.Router).Services),
@@ -54,23 +52,7 @@ var Tables = []Table{
 	table("labels", "What happens to each incoming label", itself, Daemon.labels),
 	table("topology", "The links of the core, from the global table's link-state databases", whole, (*router.Router).Topology),
 	table("remote-pes", "The routers that BGP and the wires lead to", whole, (*router.Router).RemotePEs),
-
-	tableBy("vrf", "ospf instances", "The OSPF instances", ospfOf, (*ospf.Module).Instances),
-	tableBy("vrf", "ospf interfaces", "OSPF's interfaces and their counters", ospfOf, (*ospf.Module).Interfaces),
-	tableBy("vrf", "ospf neighbors", "OSPF's neighbors", ospfOf, (*ospf.Module).Neighbors),
-	tableBy("vrf", "ospf sham-links", "The sham links to other PEs", ospfOf, (*ospf.Module).ShamLinks),
-	tableBy("vrf", "ospf database", "The link-state databases", ospfOf, (*ospf.Module).Database),
-	tableBy("vrf", "ospf routes", "The routes that OSPF has calculated", ospfOf, (*ospf.Module).Routes),
-	tableBy("vrf", "ospf protection", "How many of each interface's routes have a backup", ospfOf, (*ospf.Module).Protection),
-
-	table("ldp discovery", "LDP's hello adjacencies", ldpOf, (*ldp.Module).Discovery),
-	table("ldp neighbors", "LDP's sessions", ldpOf, (*ldp.Module).Neighbors),
-	table("ldp bindings", "The local and remote label of each prefix", ldpOf, (*ldp.Module).Bindings),
-
-	table("bgp neighbors", "BGP's sessions", bgpOf, (*bgpvpn.Module).Neighbors),
-	routeTable("bgp routes", "The VPN routes, and why any is unused", bgpOf),
-	tableBy("vrf", "bgp vrfs", "Each VRF's label, targets and route counts", bgpOf, (*bgpvpn.Module).VRFs),
-
+}, ospfTables, ldpTables, bgpTables, []Table{
 	tableBy("vrf", "bfd", "BFD's sessions, and what uses each", bfdOf, (*bfd.Module).Sessions),
 
 	tableBy("name", "pseudowires", "The circuit and wires of each pseudowire", l2Of, (*pseudowire.Module).Pseudowires),
@@ -79,7 +61,7 @@ var Tables = []Table{
 	table("core-drops", "Frames from the core that belong to no wire", l2Of, (*pseudowire.Module).Drops),
 
 	table("oam", "The responder to LSP ping and VCCV ping, on each provider link", oamOf, (*oam.Module).Responder),
-}
+})
 
 func (d Daemon) ports(ctx context.Context) ([]router.PortRow, error) {
 	return d.Router.Ports(ctx, d.Commits.LinkClaims())
@@ -89,9 +71,6 @@ func (d Daemon) labels(ctx context.Context) ([]router.LabelRow, error) { return 
 
 func itself(d Daemon) Daemon            { return d }
 func whole(d Daemon) *router.Router     { return d.Router }
-func ospfOf(d Daemon) *ospf.Module      { return d.Router.OSPF }
-func ldpOf(d Daemon) *ldp.Module        { return d.Router.LDP }
-func bgpOf(d Daemon) *bgpvpn.Module     { return d.Router.BGP }
 func bfdOf(d Daemon) *bfd.Module        { return d.Router.BFD }
 func l2Of(d Daemon) *pseudowire.Module  { return d.Router.L2VPN }
 func oamOf(d Daemon) *oam.Module        { return d.Router.OAM }

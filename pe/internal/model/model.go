@@ -12,6 +12,7 @@ import (
 	"github.com/selvedge-pe/selvedge/internal/config"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
 	"github.com/selvedge-pe/selvedge/internal/oam"
+	"github.com/selvedge-pe/selvedge/internal/policy"
 	"github.com/selvedge-pe/selvedge/ldp"
 	"github.com/selvedge-pe/selvedge/ospf"
 	"github.com/selvedge-pe/selvedge/pseudowire"
@@ -51,7 +52,8 @@ func (n Notes) Noted() Notes { return n }
 // Routing is what the global table and each VRF have.
 type Routing struct {
 	vrf.Config
-	OSPF map[string]ospf.Config `json:"ospf,omitempty" doc:"OSPFv2 instances by name."`
+	policy.Definitions
+	OSPF map[string]ospf.Config `json:"ospf,omitempty" doc:"OSPF instances by name."`
 }
 
 // A VRF is one customer's routing table.

@@ -1,12 +1,9 @@
 package model
 
 import (
-	"maps"
-	"net/netip"
-	"slices"
-
 	"github.com/selvedge-pe/selvedge/internal/config"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/internal/policy"
 	"github.com/selvedge-pe/selvedge/internal/vpn"
 	"github.com/selvedge-pe/selvedge/pseudowire"
 )
@@ -17,6 +14,8 @@ func (c *Base) validate(p config.Problems, _ string, _ *Base) {
 	}
 	p.At("router-id").UnicastIPv4(c.RouterID)
 	c.validateTable(p, nsm.Global, c)
+	c.Definitions.Validate(p, policy.Definitions{})
+	policy.Check(c, policy.Scope{c.Definitions}, p)
 	if c.LDP != nil {
 		c.LDP.Validate(p.At("ldp"), c.RouterID)
 		for name := range c.LDP.Interfaces {
@@ -40,15 +39,10 @@ func (v *VRF) validate(p config.Problems, name string, base *Base) {
 	}
 	v.validateNotes(p)
 	v.validateTable(p, name, base)
-	v.Validate(p)
-	if base.BGP == nil && (v.RD != nil || v.NeedsRD()) {
-		p.At("rd").Addf("a VPN needs BGP; add bgp with its as, at the top level")
-	}
-	for name, instance := range v.OSPF {
-		if instance.ShamEndpoint.IsValid() && len(v.ExportTargets) == 0 {
-			p.At("ospf", name, "sham-endpoint").Addf("the far PE learns this address from BGP; give the VRF export-targets")
-		}
-	}
+	v.validateBGP(p, base)
+	v.validateShamLinks(p)
+	v.Definitions.Validate(p, base.Definitions)
+	policy.Check(v, policy.Scope{v.Definitions, base.Definitions}, p)
 }
 
 // NeedsRD reports whether the VRF is in a VPN and leaves its RD to the router.
@@ -115,33 +109,6 @@ func (r Routing) needInterface(table, name string, p config.Problems) {
 }
 
 func (r Routing) validateTable(p config.Problems, table string, base *Base) {
-	r.Validate(p, table)
-	users := map[string]string{}     // the instance on each interface
-	taken := map[netip.Addr]string{} // what has each address
-	for name, link := range r.Interfaces {
-		for _, address := range link.Addresses {
-			taken[address.Addr()] = "the address of " + name
-		}
-	}
-	for _, name := range slices.Sorted(maps.Keys(r.OSPF)) {
-		instance, at := r.OSPF[name], p.At("ospf", name)
-		at.Name(name)
-		instance.Validate(at, table != nsm.Global, base.AS())
-		for link, path := range instance.Interfaces() {
-			r.needInterface(table, link, at.At(path...))
-			if other, used := users[link]; used {
-				at.At(path...).Addf("%s is already in instance %s; keep it in one", link, other)
-			}
-			users[link] = name
-		}
-		endpoint := instance.ShamEndpoint
-		if !endpoint.IsValid() || table == nsm.Global {
-			continue
-		}
-		// RFC 4577 §4.2.7.1: the address belongs to one instance, and BGP carries it.
-		if holder, used := taken[endpoint]; used {
-			at.At("sham-endpoint").Addf("%s is already %s; choose another", endpoint, holder)
-		}
-		taken[endpoint] = "the endpoint of instance " + name
-	}
+	r.Config.Validate(p, table)
+	r.validateOSPF(p, table, base)
 }

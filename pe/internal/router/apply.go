@@ -2,6 +2,7 @@ package router
 
 import (
 	"cmp"
+	"maps"
 	"net/netip"
 	"reflect"
 	"slices"
@@ -20,7 +21,7 @@ func (r *Router) Apply(change model.Parts) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	before, h := r.base(), newHandout()
-	for key, part := range change {
+	for key, part := range r.bind(change) {
 		h.compare(key, r.parts[key], part)
 		if r.parts[key] = part; part == nil {
 			delete(r.parts, key)
@@ -60,6 +61,23 @@ func (r *Router) Apply(change model.Parts) {
 		r.OAM.Apply(base.RouterID, address, base.OAM)
 	}
 	r.applied++
+}
+
+// bind fills in the policies of a change. If the router's own definitions
+// change, it adds every VRF, since any may use them.
+func (r *Router) bind(change model.Parts) model.Parts {
+	base, bound := r.base(), model.Parts{}
+	if next, changes := change[model.BaseKey].(*model.Base); changes {
+		if differ(base.Definitions, next.Definitions) {
+			maps.Copy(bound, r.parts)
+		}
+		base = next
+	}
+	maps.Copy(bound, change)
+	for key, part := range bound {
+		bound[key] = model.Bound(part, base)
+	}
+	return bound
 }
 
 func (r *Router) base() *model.Base { return orZero[model.Base](r.parts[model.BaseKey]) }

@@ -1,0 +1,49 @@
+package model
+
+import (
+	"maps"
+	"net/netip"
+	"slices"
+
+	"github.com/selvedge-pe/selvedge/internal/config"
+	"github.com/selvedge-pe/selvedge/internal/nsm"
+)
+
+func (r Routing) validateOSPF(p config.Problems, table string, base *Base) {
+	users := map[string]string{}     // the instance on each interface
+	taken := map[netip.Addr]string{} // what has each address
+	for name, link := range r.Interfaces {
+		for _, address := range link.Addresses {
+			taken[address.Addr()] = "the address of " + name
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(r.OSPF)) {
+		instance, at := r.OSPF[name], p.At("ospf", name)
+		at.Name(name)
+		instance.Validate(at, table != nsm.Global, base.AS())
+		for link, path := range instance.Interfaces() {
+			r.needInterface(table, link, at.At(path...))
+			if other, used := users[link]; used {
+				at.At(path...).Addf("%s is already in instance %s; keep it in one", link, other)
+			}
+			users[link] = name
+		}
+		endpoint := instance.ShamEndpoint
+		if !endpoint.IsValid() || table == nsm.Global {
+			continue
+		}
+		// RFC 4577 §4.2.7.1: the address belongs to one instance, and BGP carries it.
+		if holder, used := taken[endpoint]; used {
+			at.At("sham-endpoint").Addf("%s is already %s; choose another", endpoint, holder)
+		}
+		taken[endpoint] = "the endpoint of instance " + name
+	}
+}
+
+func (v *VRF) validateShamLinks(p config.Problems) {
+	for name, instance := range v.OSPF {
+		if instance.ShamEndpoint.IsValid() && len(v.ExportTargets) == 0 {
+			p.At("ospf", name, "sham-endpoint").Addf("the far PE learns this address from BGP; give the VRF export-targets")
+		}
+	}
+}
