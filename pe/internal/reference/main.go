@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/selvedge-pe/selvedge/internal/config"
+	"github.com/selvedge-pe/selvedge/internal/policy"
 	"github.com/selvedge-pe/selvedge/pe/internal/api"
 	"github.com/selvedge-pe/selvedge/pe/internal/model"
 	"github.com/selvedge-pe/selvedge/pe/internal/schema"
@@ -52,6 +53,9 @@ func keysPage() string {
 			if key.Section != nil {
 				key.Value = strings.Replace(key.Value, "section", link(paths[key.Section]), 1)
 			}
+			if key.Type == reflect.TypeFor[policy.Ref]() {
+				key.Value, key.Doc = "[policy](policy.md)", key.Doc+policyUses(key.Tag)
+			}
 			fmt.Fprintf(&page, "| `%s` | %s | %s | %s |\n", key.Name, key.Value, key.Default, key.Doc)
 		}
 		for _, section := range inner {
@@ -60,6 +64,15 @@ func keysPage() string {
 	}
 	write("Top level", "", reflect.TypeFor[model.Config]())
 	return page.String()
+}
+
+func policyUses(tag reflect.StructTag) string {
+	match, set := policy.Allowed(tag)
+	text := " It can match `" + strings.Join(match, "`, `") + "`"
+	if len(set) > 0 {
+		text += ", and set `" + strings.Join(set, "`, `") + "`"
+	}
+	return text + "."
 }
 
 func link(path string) string {
