@@ -1,9 +1,15 @@
 package kernel
 
 import (
+	"cmp"
 	"fmt"
+	"math"
+	"net/netip"
 	"slices"
 
+	"github.com/safchain/ethtool"
+
+	"github.com/selvedge-pe/selvedge/internal/kernel/rtnl"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
 )
 
@@ -13,6 +19,8 @@ type Link struct {
 	State  nsm.Interface
 	// Table is the routing table of a VRF device.
 	Table uint32
+	// Duplicates are its IPv6 addresses that another node on the link has, and so are not in use.
+	Duplicates []netip.Addr
 
 	footing footing
 }
@@ -33,17 +41,38 @@ func (p *linker) describe(device nsm.Device) Link {
 	described.Table = l.table()
 	state.Index, state.MTU, state.Loopback, state.Up = l.index(), l.Attrs().MTU, l.loopback(), state.Reason == ""
 	copy(state.MAC[:], l.Attrs().HardwareAddr)
-	for _, address := range device.Addresses {
-		if l.hasAddress(address) {
-			state.Addresses = append(state.Addresses, address)
-		}
+	if state.Up && !state.Loopback {
+		state.Speed = p.speed(device.Name)
 	}
-	for _, address := range l.addresses {
-		if !slices.Contains(state.Addresses, address.Prefix) {
+	for _, address := range l.addressesInOrder(device.Addresses) {
+		switch {
+		case address.Duplicate:
+			described.Duplicates = append(described.Duplicates, address.Prefix.Addr())
+		case address.Tentative:
+		case address.LinkLocal():
+			state.LinkLocal = cmp.Or(state.LinkLocal, address.Prefix.Addr())
+		case address.Prefix.Addr().Is6():
+			state.Addresses6 = append(state.Addresses6, address.Prefix)
+		default:
 			state.Addresses = append(state.Addresses, address.Prefix)
 		}
 	}
 	return described
+}
+
+// addressesInOrder puts the configured ones first.
+func (l *link) addressesInOrder(configured []netip.Prefix) []rtnl.Address {
+	rank := func(a rtnl.Address) uint { return uint(slices.Index(configured, a.Prefix)) } // The others' -1 wraps round.
+	return slices.SortedStableFunc(slices.Values(l.addresses), func(a, b rtnl.Address) int { return cmp.Compare(rank(a), rank(b)) })
+}
+
+// speed is in Mbit/s, and zero if the driver does not say.
+func (p *linker) speed(name string) uint32 {
+	speed, err := p.ethtool.CmdGet(new(ethtool.EthtoolCmd), name)
+	if err != nil || speed == math.MaxUint32 || speed == math.MaxUint16 {
+		return 0
+	}
+	return speed
 }
 
 func (p *linker) whyDown(device nsm.Device) string {

@@ -11,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/safchain/ethtool"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
@@ -112,6 +113,9 @@ func (r *Reconciler) open() (err error) {
 	if r.monitor, err = r.conn.Monitor(); err != nil {
 		return err
 	}
+	if r.linker.ethtool, err = ethtool.NewEthtool(); err != nil {
+		return err
+	}
 	r.linker.handle, r.linker.conn = r.handle, r.conn
 	// No link has index 0, so this only tests our rights.
 	if err := r.conn.Do(rtnl.DeleteAddress(0, netip.PrefixFrom(netip.IPv4Unspecified(), 0)))[0]; err != nil {
@@ -126,6 +130,9 @@ func (r *Reconciler) open() (err error) {
 func (r *Reconciler) close() {
 	if r.monitor != nil {
 		r.monitor.Close()
+	}
+	if r.linker.ethtool != nil {
+		r.linker.ethtool.Close()
 	}
 	if r.conn != nil {
 		r.conn.Close()

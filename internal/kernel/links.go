@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/safchain/ethtool"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
@@ -18,6 +19,7 @@ import (
 type linker struct {
 	handle   *netlink.Handle
 	conn     *rtnl.Conn
+	ethtool  *ethtool.Ethtool
 	platform nsm.Platform
 
 	want map[string]nsm.Device

@@ -130,7 +130,7 @@ func (p *linker) footingOf(name string) (f footing) {
 	}
 	if l := p.have.byName[name]; l != nil {
 		f.index, f.master, f.up, f.carrier = l.index(), l.Attrs().MasterIndex, l.adminUp(), l.hasCarrier()
-		f.used = slices.ContainsFunc(l.addresses, func(a rtnl.Address) bool { return !a.Ours })
+		f.used = slices.ContainsFunc(l.addresses, rtnl.Address.Foreign)
 	}
 	return f
 }

@@ -24,7 +24,7 @@ func (p *linker) whyNotTake(device nsm.Device) error {
 		mend = "remove that, or choose another interface"
 	}
 	for _, address := range l.addresses {
-		if !address.Ours {
+		if address.Foreign() {
 			return lack(fmt.Sprintf("%s is in use with the address %s; %s", device.Name, address.Prefix, mend))
 		}
 	}

@@ -26,6 +26,10 @@
 // [Node.Kill] and [Node.Start] control the daemons. A test that fails prints the
 // state and the log of every node.
 //
+// IPv6 addresses come as IPv4 ones do, from a node's configuration or setup
+// commands, and [Handle.Pings] and [Node.Streams] take either kind. Only Selvedge
+// nodes spend time on duplicate address detection.
+//
 // The program must run under [Main], which moves it into PID and mount
 // namespaces of its own. However it then ends, the kernel removes its routers
 // and their networks, and two runs never see each other's. Main builds the

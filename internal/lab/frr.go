@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 )
 
@@ -24,16 +25,18 @@ type frr struct{}
 // frrDaemons lists the daemons in the order they start, each with the text
 // that calls for it in a configuration and what to ask it after a failure.
 var frrDaemons = []struct {
-	name, keyword string
-	state         []string
+	name    string
+	keyword *regexp.Regexp
+	state   []string
 }{
-	{name: "zebra"},
-	{name: "mgmtd"},
-	{"bfdd", "bfd", []string{"show bfd peers"}},
-	{"staticd", "ip route ", nil},
-	{"ospfd", "router ospf", []string{"show ip ospf neighbor", "show ip ospf database"}},
-	{"ldpd", "mpls ldp", []string{"show mpls ldp neighbor", "show mpls ldp binding"}},
-	{"bgpd", "router bgp", []string{"show bgp summary", "show bgp ipv4 vpn"}},
+	{"zebra", regexp.MustCompile(""), nil},
+	{"mgmtd", regexp.MustCompile(""), nil},
+	{"bfdd", regexp.MustCompile("bfd"), []string{"show bfd peers"}},
+	{"staticd", regexp.MustCompile("ip(v6)? route "), nil},
+	{"ospfd", regexp.MustCompile(`router ospf\b`), []string{"show ip ospf neighbor", "show ip ospf database"}},
+	{"ospf6d", regexp.MustCompile("router ospf6"), []string{"show ipv6 ospf6 neighbor", "show ipv6 ospf6 database"}},
+	{"ldpd", regexp.MustCompile("mpls ldp"), []string{"show mpls ldp neighbor", "show mpls ldp binding"}},
+	{"bgpd", regexp.MustCompile("router bgp"), []string{"show bgp summary", "show bgp ipv4 vpn"}},
 }
 
 func (frr) start(n *Node) error {
@@ -49,7 +52,7 @@ func (frr) start(n *Node) error {
 	}
 	for _, daemon := range frrDaemons {
 		program := filepath.Join(frrPrograms, daemon.name)
-		if !strings.Contains(n.spec.config, daemon.keyword) {
+		if !daemon.keyword.MatchString(n.spec.config) {
 			continue
 		}
 		if _, err := os.Stat(program); err != nil && daemon.name == "mgmtd" {
@@ -78,7 +81,7 @@ func enableMPLS(n *Node) error {
 func (frr) state(n *Node) []Query {
 	var queries []Query
 	for _, daemon := range frrDaemons {
-		if strings.Contains(n.spec.config, daemon.keyword) {
+		if daemon.keyword.MatchString(n.spec.config) {
 			for _, command := range daemon.state {
 				queries = append(queries, n.Vty(command))
 			}

@@ -37,10 +37,15 @@ func newNode(net *Network, name string, spec Spec) (*Node, error) {
 	if err := os.Mkdir(n.Dir, 0o755); err != nil {
 		return nil, err
 	}
-	return n, onOwnThread(func() (err error) {
+	err := onOwnThread(func() (err error) {
 		n.namespace, err = netns.NewNamed(n.Namespace)
 		return err
 	})
+	if err != nil || n.isSelvedge() {
+		return n, err
+	}
+	// As with IPv4, an address is of use at once and outlives a link's going down.
+	return n, errors.Join(n.sysctlEach("ipv6/conf/*/accept_dad", "0"), n.sysctlEach("ipv6/conf/*/keep_addr_on_down", "1"))
 }
 
 // Do runs f inside the node's network namespace. Sockets that f opens stay in
@@ -122,7 +127,7 @@ func (n *Node) boot() error {
 			forward = "0"
 		}
 		err := errors.Join(port{n, "lo"}.raise(0, nil), n.sysctl("ipv4/ip_forward", forward),
-			n.sysctlEach("ipv4/conf/*/rp_filter", "0"))
+			n.sysctlEach("ipv6/conf/all/forwarding", forward), n.sysctlEach("ipv4/conf/*/rp_filter", "0"))
 		if err != nil {
 			return fmt.Errorf("%s: %w", n.Name, err)
 		}

@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/netip"
+	"regexp"
 	"time"
 
 	"github.com/vishvananda/netlink"
@@ -98,3 +99,19 @@ func (n *Node) MAC(t T, port string) net.HardwareAddr {
 	}
 	return link.Attrs().HardwareAddr
 }
+
+// LinkLocal waits until one of the node's ports has a usable IPv6 link-local address, and returns it.
+func (n *Handle) LinkLocal(t T, port string) string {
+	t.Helper()
+	var address string
+	Wait(t, func() error {
+		text, err := n.Exec("ip", "-6", "-oneline", "address", "show", "dev", port, "scope", "link", "-tentative").Text()
+		if address = linkLocal.FindString(text); err == nil && address == "" {
+			return fmt.Errorf("%s: %s has no link-local address", n.Name, port)
+		}
+		return err
+	})
+	return address
+}
+
+var linkLocal = regexp.MustCompile(`fe80:[0-9a-f:]+`)

@@ -17,15 +17,31 @@ type Interface struct {
 	Loopback bool
 	MTU      int
 	MAC      [6]byte
-	// Addresses has those of global scope, with their prefix lengths: first the
-	// configured ones in their order, then any that others added.
+	// Speed is in Mbit/s, and zero if it is unknown.
+	Speed uint32
+	// Addresses has the IPv4 ones of global scope, with their prefix lengths: first
+	// the configured ones in their order, then any that others added.
 	Addresses []netip.Prefix
+	// Addresses6 is the same for IPv6, without those that are still tentative.
+	Addresses6 []netip.Prefix
+	// LinkLocal is the IPv6 address to speak from on the link, once it has a usable one.
+	// Like every gateway on the bus, it has no zone.
+	LinkLocal netip.Addr
+}
+
+// AddressesLike returns Addresses or Addresses6, whichever are of an address's family.
+func (i Interface) AddressesLike(addr netip.Addr) []netip.Prefix {
+	if addr.Is6() {
+		return i.Addresses6
+	}
+	return i.Addresses
 }
 
 // Equal reports whether nothing differs.
 func (i Interface) Equal(other Interface) bool {
 	return i.Name == other.Name && i.Index == other.Index && i.Up == other.Up && i.Reason == other.Reason &&
-		i.Loopback == other.Loopback && i.MTU == other.MTU && i.MAC == other.MAC && slices.Equal(i.Addresses, other.Addresses)
+		i.Loopback == other.Loopback && i.MTU == other.MTU && i.MAC == other.MAC && i.Speed == other.Speed &&
+		i.LinkLocal == other.LinkLocal && slices.Equal(i.Addresses, other.Addresses) && slices.Equal(i.Addresses6, other.Addresses6)
 }
 
 // A Role is what a link is for. It decides who may be heard on the link.
