@@ -118,11 +118,11 @@ func selectRoute(routes []Route) (Route, bool) {
 		switch {
 		case route.overSham():
 			// RFC 4577 §4.2.7.4: forward by the corresponding BGP route.
-			bgp, ok := firstOf(routes, BGP)
-			if !ok {
+			at := slices.IndexFunc(routes, func(r Route) bool { return r.Source == VPNSource })
+			if at < 0 {
 				continue
 			}
-			route.NextHops, route.ShamEnd = bgp.NextHops, route.NextHops[0].Gateway
+			route.NextHops, route.ShamEnd = routes[at].NextHops, route.NextHops[0].Gateway
 		case route.Source.Protocol == Connected:
 			// A PE-CE network is part of the customer's OSPF domain, and far
 			// sites should see it so.
@@ -226,7 +226,7 @@ func (r *RIB) appendCandidates(all []Candidate, routes []Route) []Candidate {
 		case route.Source == best.Source:
 			all, passed = append(all, Candidate{Route: best, Selected: true}), true
 		case passed:
-			all = append(all, Candidate{Route: route, Reason: "the " + best.Source.Protocol.String() + " route is preferred"})
+			all = append(all, Candidate{Route: route, Reason: "the " + best.Source.Noun() + " route is preferred"})
 		default:
 			all = append(all, Candidate{Route: route, Reason: "over a sham link, with no BGP route to forward by"})
 		}

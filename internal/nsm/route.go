@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/netip"
 	"slices"
+	"unique"
 
 	"github.com/selvedge-pe/selvedge/internal/mpls"
 	"github.com/selvedge-pe/selvedge/internal/vpn"
@@ -29,6 +30,7 @@ func (p Protocol) String() string {
 const (
 	DistanceConnected = 0
 	DistanceStatic    = 1
+	DistanceEBGP      = 20
 	DistanceOSPF      = 110
 	DistanceIBGP      = 200
 )
@@ -37,6 +39,22 @@ const (
 type Source struct {
 	Protocol Protocol
 	Instance string
+}
+
+// BGP has two sources in a VRF.
+var (
+	// VPNSource offers what the VRF imports from other PEs and VRFs.
+	VPNSource = Source{Protocol: BGP}
+	// CESource offers what the VRF's own customers announce.
+	CESource = Source{Protocol: BGP, Instance: "ce"}
+)
+
+// Noun is what to call the source's routes, as in "the static route".
+func (s Source) Noun() string {
+	if s == CESource {
+		return "CE's bgp"
+	}
+	return s.Protocol.String()
 }
 
 // A Route is one source's way to a prefix.
@@ -54,6 +72,8 @@ type Route struct {
 	// Tag is that of an external or static route, and Communities are a BGP route's.
 	Tag         uint32
 	Communities vpn.Standards
+	// BGP has the other attributes of a BGP route, and is zero on any other.
+	BGP unique.Handle[vpn.BGP]
 	// OSPF is set by OSPF on its routes, and by BGP from the communities. On a
 	// connected route the RIB sets it, and Metric, if OSPF runs on that network.
 	OSPF     vpn.OSPF
@@ -67,10 +87,18 @@ type Route struct {
 // ViaSham reports whether the route is a selected one over a sham link.
 func (r Route) ViaSham() bool { return r.ShamEnd.IsValid() }
 
+// Attributes returns those of a BGP route. Any other has none.
+func (r Route) Attributes() (_ vpn.BGP, ok bool) {
+	if r.BGP == (unique.Handle[vpn.BGP]{}) {
+		return vpn.BGP{}, false
+	}
+	return r.BGP.Value(), true
+}
+
 // Equal reports whether nothing differs.
 func (r Route) Equal(other Route) bool {
 	return r.Prefix == other.Prefix && r.Source == other.Source && r.Metric == other.Metric &&
-		r.Tag == other.Tag && r.Communities == other.Communities &&
+		r.Tag == other.Tag && r.Communities == other.Communities && r.BGP == other.BGP &&
 		r.OSPF == other.OSPF && r.Distance == other.Distance && r.NoMetric == other.NoMetric &&
 		r.ShamEnd == other.ShamEnd && r.Stale == other.Stale && slices.Equal(r.NextHops, other.NextHops)
 }

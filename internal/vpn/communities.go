@@ -81,3 +81,22 @@ func (s Standards) Has(c Standard) bool {
 func firstStandard(packed string) Standard {
 	return Standard(binary.BigEndian.Uint32([]byte(packed[:4])))
 }
+
+// MarshalBinary returns the value of a COMMUNITIES attribute.
+func (s Standards) MarshalBinary() ([]byte, error) { return []byte(s.sorted), nil }
+
+// UnmarshalBinary reads the value of a COMMUNITIES attribute.
+func (s *Standards) UnmarshalBinary(packed []byte) error {
+	if len(packed)%4 != 0 {
+		return fmt.Errorf("%d bytes are not a whole number of communities", len(packed))
+	}
+	var list []Standard
+	for c := range slices.Chunk(packed, 4) {
+		list = append(list, Standard(binary.BigEndian.Uint32(c)))
+	}
+	*s = StandardsOf(list...)
+	return nil
+}
+
+// Len is the number of members.
+func (s Standards) Len() int { return len(s.sorted) / 4 }
