@@ -14,7 +14,7 @@ type Config struct {
 
 // InterfaceConfig describes a port or a VLAN sub-interface.
 type InterfaceConfig struct {
-	Addresses []netip.Prefix `json:"addresses,omitempty" doc:"IPv4 addresses with their prefix lengths. Protocols speak from the first."`
+	Addresses []netip.Prefix `json:"addresses,omitempty" doc:"IPv4 and IPv6 addresses with their prefix lengths. Protocols speak from the first of a family. A link-local one, such as fe80::1/64, is used in place of the one that Linux makes."`
 	MTU       uint16         `json:"mtu,omitzero" minimum:"576" doc:"The largest packet, labels included. A core link needs 8 bytes more than the customers' packets. The default leaves a port's own, and gives a new sub-interface its parent's mtu or else 1500."`
 	Parent    string         `json:"parent,omitzero" doc:"For a VLAN sub-interface, which the daemon creates: its port."`
 	VLAN      uint16         `json:"vlan,omitzero" minimum:"1" maximum:"4094" doc:"For a VLAN sub-interface: its 802.1Q tag."`
@@ -22,9 +22,10 @@ type InterfaceConfig struct {
 
 // A StaticRoute is used while one of its next hops is on a link that is up.
 type StaticRoute struct {
-	NextHops  []netip.Addr   `json:"next-hops,omitempty" doc:"Routers on connected networks. Flows are shared among them."`
+	NextHops  []netip.Addr   `json:"next-hops,omitempty" doc:"Routers on connected networks, in the prefix's family. Flows are shared among them. A link-local one needs interface."`
 	Interface string         `json:"interface,omitzero" doc:"The interface to send from. Without next-hops, the destinations are on that link."`
 	Discard   bool           `json:"discard,omitzero" doc:"Drop the packets, as for an aggregate."`
 	Distance  uint8          `json:"distance" default:"1" minimum:"1" doc:"The administrative distance. The lowest wins; OSPF has 110 and BGP 200."`
+	Tag       uint32         `json:"tag,omitzero" doc:"A number for policies to match, which OSPF announces with the route."`
 	BFD       *nsm.BFDConfig `json:"bfd,omitempty" doc:"Use each next hop only while its BFD session is up, or the neighbor has switched that off."`
 }

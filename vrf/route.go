@@ -56,7 +56,7 @@ func (t *table) refresh() {
 	t.unusable = map[netip.Prefix]UnusableRoute{}
 	for prefix, route := range t.config.StaticRoutes {
 		if hops, reason := route.resolve(links, t.bfd); len(hops) > 0 {
-			static[prefix] = nsm.Route{Prefix: prefix, Distance: route.Distance, NextHops: hops}
+			static[prefix] = nsm.Route{Prefix: prefix, Distance: route.Distance, Tag: route.Tag, NextHops: hops}
 		} else {
 			t.unusable[prefix] = UnusableRoute{route, reason}
 		}
@@ -83,7 +83,7 @@ func (t *table) close() {
 func connectedRoutes(links []nsm.Interface) map[netip.Prefix]nsm.Route {
 	routes := map[netip.Prefix]nsm.Route{}
 	for _, link := range links {
-		for _, address := range link.Addresses {
+		for _, address := range slices.Concat(link.Addresses, link.Addresses6) {
 			prefix, hop := address.Masked(), nsm.NextHop{Interface: link.Name}
 			if hops := routes[prefix].NextHops; link.Up && !slices.Contains(hops, hop) {
 				routes[prefix] = nsm.Route{Prefix: prefix, Distance: nsm.DistanceConnected, NextHops: append(hops, hop)}
@@ -131,7 +131,7 @@ func (r StaticRoute) linkTo(gateway netip.Addr, links []nsm.Interface) (best nsm
 		if link.Name == r.Interface {
 			return link, true
 		}
-		for _, subnet := range link.Addresses {
+		for _, subnet := range link.AddressesLike(gateway) {
 			better := !found || link.Up && !best.Up || link.Up == best.Up && subnet.Bits() > bits
 			if r.Interface == "" && !link.Loopback && subnet.Contains(gateway) && better {
 				best, bits, found = link, subnet.Bits(), true

@@ -31,7 +31,7 @@ func (c Config) Validate(p config.Problems, vrf string) {
 			at.Addf("lo belongs to the global table; use another interface")
 		}
 		c.Interfaces[name].validateVLAN(name, at)
-		c.Interfaces[name].validateAddresses(name, holders, at.At("addresses"))
+		c.Interfaces[name].validateAddresses(name, holders, at)
 	}
 	for prefix, route := range c.StaticRoutes {
 		route.validate(prefix, c, holders, p.At("static-routes", prefix.String()))
@@ -82,16 +82,49 @@ func (c InterfaceConfig) validateVLAN(name string, p config.Problems) {
 
 func (c InterfaceConfig) validateAddresses(name string, holders map[netip.Addr]string, p config.Problems) {
 	for i, address := range c.Addresses {
-		at := p.Index(i)
-		at.UnicastIPv4(address.Addr())
-		if address.Addr().Is4() && !isHost(address) {
+		at, addr := p.At("addresses").Index(i), address.Addr()
+		at.Unicast(addr)
+		switch {
+		case addr.Is4() && !isHost(address):
 			at.Addf("%s is not a host's address in its subnet; use one such as 10.1.1.1/24", address)
+		case isLinkLocal(addr) && address.Masked() != linkLocal:
+			at.Addf("%s is not within %s; use one such as fe80::1/64", address, linkLocal)
+		case isLinkLocal(addr) && name == loopback:
+			at.Addf("lo has no neighbors; use a global address such as 2001:db8::1/128")
+		case addr.Is6() && addr.IsGlobalUnicast() && !isHost6(address):
+			at.Addf("%s is not a host's address in its subnet; use one such as 2001:db8::1/64", address)
 		}
-		if other, taken := holders[address.Addr()]; taken {
-			at.Addf("%s is already on %s; choose another", address.Addr(), other)
+		if other, taken := holders[onLink(addr, name)]; taken {
+			at.Addf("%s is already on %s; choose another", addr, other)
 		}
-		holders[address.Addr()] = name
+		holders[onLink(addr, name)] = name
 	}
+	if c.MTU != 0 && c.MTU < minimumMTU6 && slices.ContainsFunc(c.Addresses, func(a netip.Prefix) bool { return a.Addr().Is6() }) {
+		p.At("mtu").Addf("IPv6 needs at least %d; raise this, or remove the IPv6 addresses", minimumMTU6)
+	}
+}
+
+// minimumMTU6 is that of RFC 8200 §5.
+const minimumMTU6 = 1280
+
+var linkLocal = netip.MustParsePrefix("fe80::/64")
+
+func isLinkLocal(addr netip.Addr) bool {
+	return addr.Is6() && !addr.Is4In6() && addr.IsLinkLocalUnicast()
+}
+
+// onLink tells a link-local address from the same one on another link.
+func onLink(addr netip.Addr, link string) netip.Addr {
+	if isLinkLocal(addr) {
+		return addr.WithZone(link)
+	}
+	return addr
+}
+
+// isHost6 rules out the anycast address of a subnet's routers, which a /127 does
+// not have (RFC 6164).
+func isHost6(address netip.Prefix) bool {
+	return address.Bits() >= 127 || address.Bits() > 0 && address != address.Masked()
 }
 
 // isHost rules out a subnet's own address and its broadcast address, which a
@@ -104,8 +137,10 @@ func isHost(address netip.Prefix) bool {
 
 func (r StaticRoute) validate(prefix netip.Prefix, table Config, holders map[netip.Addr]string, p config.Problems) {
 	switch {
-	case !prefix.Addr().Is4():
-		p.Addf("%s is not an IPv4 prefix; write one such as 10.1.1.0/24", prefix)
+	case prefix.Addr().Is4In6():
+		p.Addf("%s is an IPv4 prefix in IPv6 form; write one such as 10.1.1.0/24", prefix)
+	case prefix.Addr().Is6() && (prefix.Addr().IsMulticast() || prefix.Addr().IsLinkLocalUnicast()):
+		p.Addf("%s is link-local or multicast, and so not routed; write a prefix such as 2001:db8:1::/48", prefix)
 	case prefix != prefix.Masked():
 		p.Addf("%s has host bits set; write %s, or a longer prefix length", prefix, prefix.Masked())
 	}
@@ -123,9 +158,21 @@ func (r StaticRoute) validate(prefix netip.Prefix, table Config, holders map[net
 	}
 	for i, hop := range r.NextHops {
 		at := p.At("next-hops").Index(i)
-		at.UnicastIPv4(hop)
-		if name, own := holders[hop]; own {
+		at.Unicast(hop)
+		switch name, own := holders[onLink(hop, r.Interface)]; {
+		case hop.Is4() != prefix.Addr().Is4():
+			at.Addf("%s is not in the family of %s; name the next router's %s address", hop, prefix, familyOf(prefix.Addr()))
+		case own:
 			at.Addf("%s is this router's own address on %s; name the next router's", hop, name)
+		case isLinkLocal(hop) && r.Interface == "":
+			at.Addf("%s is link-local, and could be on any link; add interface", hop)
 		}
 	}
+}
+
+func familyOf(addr netip.Addr) string {
+	if addr.Is4() {
+		return "IPv4"
+	}
+	return "IPv6"
 }

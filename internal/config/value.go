@@ -76,6 +76,27 @@ func (p Problems) UnicastIPv4(addr netip.Addr) {
 	}
 }
 
+// Unicast reports an address that no IPv4 or IPv6 host could have. A link-local one passes.
+func (p Problems) Unicast(addr netip.Addr) {
+	switch {
+	case !addr.Is6():
+		p.UnicastIPv4(addr)
+	case addr.Is4In6():
+		p.Addf("%s is an IPv4 address in IPv6 form; write %s", addr, addr.Unmap())
+	case !addr.IsGlobalUnicast() && !addr.IsLinkLocalUnicast():
+		p.Addf("%s is not an IPv6 unicast address; use one such as 2001:db8::1", addr)
+	}
+}
+
+// GlobalUnicast is Unicast for an address that must be reached from beyond its link.
+func (p Problems) GlobalUnicast(addr netip.Addr) {
+	if addr.Is6() && !addr.Is4In6() && addr.IsLinkLocalUnicast() {
+		p.Addf("%s is link-local; use a global address such as 2001:db8::1", addr)
+	} else {
+		p.Unicast(addr)
+	}
+}
+
 // AtMost reports text with too many characters.
 func (p Problems) AtMost(limit int, text string) {
 	if n := utf8.RuneCountInString(text); n > limit {

@@ -55,6 +55,7 @@ func (r *Reconciler) inherit() error {
 			l.routes[route.Table] = map[netip.Prefix]rtnl.Route{}
 		}
 		l.routes[route.Table][route.Prefix] = route
+		r.linker.ipv6 = r.linker.ipv6 || route.Prefix.Addr().Is6()
 	}
 	for _, route := range labels {
 		l.labels[route.Label] = route.Paths

@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"fmt"
+	"maps"
 	"net/netip"
 	"strconv"
 
@@ -13,18 +14,22 @@ import (
 )
 
 // RouterSysctls lists what the reconciler sets on the whole machine, by path below /proc/sys/net.
-func RouterSysctls() map[string]string {
-	values := map[string]string{}
-	for path, value := range routerSysctls {
+// It sets more on a router that uses IPv6.
+func RouterSysctls(ipv6 bool) map[string]string {
+	values, all := map[string]string{}, maps.Clone(routerSysctls)
+	if ipv6 {
+		maps.Copy(all, ipv6Sysctls)
+	}
+	for path, value := range all {
 		values[path] = strconv.Itoa(value)
 	}
 	return values
 }
 
 // LinkSysctls is [RouterSysctls] for one link.
-func LinkSysctls(device nsm.Device) map[string]string {
+func LinkSysctls(device nsm.Device, ipv6 bool) map[string]string {
 	values := map[string]string{}
-	for key, value := range wantedSettings(device, 0) {
+	for key, value := range wantedSettings(device, 0, ipv6) {
 		if path, isSysctl := sysctlPaths[key]; isSysctl {
 			values[fmt.Sprintf(path, device.Name)] = strconv.Itoa(value)
 		}

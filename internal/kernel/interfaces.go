@@ -23,6 +23,8 @@ type Link struct {
 	Duplicates []netip.Addr
 
 	footing footing
+	// hasIPv6 is set on a VRF device on which IPv6 is not switched off.
+	hasIPv6 bool
 }
 
 // A footing is what a VRF's members, or a port's VLANs, depend on.
@@ -38,7 +40,10 @@ func (p *linker) describe(device nsm.Device) Link {
 	if l == nil || !p.isKind(l, device) {
 		return described
 	}
-	described.Table = l.table()
+	if described.Table = l.table(); l.isVRF() {
+		off, err := l.get(settingNoIPv6)
+		described.hasIPv6 = err == nil && off == 0
+	}
 	state.Index, state.MTU, state.Loopback, state.Up = l.index(), l.Attrs().MTU, l.loopback(), state.Reason == ""
 	copy(state.MAC[:], l.Attrs().HardwareAddr)
 	if state.Up && !state.Loopback {
@@ -95,6 +100,9 @@ func (p *linker) whyDown(device nsm.Device) string {
 	}
 	return ""
 }
+
+// speaksIPv6 reports whether neighbors can reach the link by IPv6.
+func (l Link) speaksIPv6() bool { return l.State.Up && l.State.LinkLocal.IsValid() }
 
 func takenDown(name string) string {
 	return fmt.Sprintf("%s was taken down; restore it with: ip link set dev %s up", name, name)

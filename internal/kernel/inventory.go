@@ -1,6 +1,7 @@
 package kernel
 
 import (
+	"cmp"
 	"errors"
 	"hash/crc32"
 	"net/netip"
@@ -170,6 +171,11 @@ func (v inventory) vrfOf(l *link) *link {
 		return master
 	}
 	return nil
+}
+
+// tableOf returns the routing table that a link is in.
+func (v inventory) tableOf(l *link) uint32 {
+	return cmp.Or(cmp.Or(v.vrfOf(l), l).table(), unix.RT_TABLE_MAIN)
 }
 
 // freeTable chooses a six-digit routing table for a new VRF. It follows from

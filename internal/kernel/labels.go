@@ -49,7 +49,7 @@ func (r *Reconciler) writeLabels(dirty set[*labelRoute]) {
 		case r.bus.Platform.NoMPLS != "":
 			entry.fault = r.bus.Platform.NoMPLS
 		default:
-			w = r.resolve(nsm.Global, entry.hops)
+			w = r.resolve(nsm.Global, false, entry.hops)
 			entry.fault = w.reason
 		}
 		r.labelUsers.note(entry, w.links)

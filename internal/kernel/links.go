@@ -26,6 +26,8 @@ type linker struct {
 	// byVRF and byParent have the names of the wanted devices.
 	byVRF, byParent index[string, string]
 	vrfs            set[string]
+	// ipv6 is set once the router has an IPv6 address or route.
+	ipv6 bool
 
 	have inventory
 	// A link is set up when it is first placed, so one that an operator then
@@ -280,15 +282,26 @@ func (p *linker) create(attributes netlink.Link) (*link, error) {
 // setAddresses adds before it removes: with a link's last address, Linux would
 // delete the routes that others have over it.
 func (p *linker) setAddresses(l *link, addresses []netip.Prefix) error {
+	var lacking error
 	for _, address := range addresses {
 		if l.hasAddress(address) {
 			continue
 		}
-		if err := p.conn.Do(rtnl.AddAddress(l.index(), address))[0]; err != nil {
+		changes := []rtnl.Request{rtnl.AddAddress(l.index(), address)}
+		if address.Addr().Is6() {
+			if lacking = l.whyNoIPv6(); lacking != nil {
+				continue
+			}
+			// A link has an IPv6 address once, whatever its prefix length.
+			if i := slices.IndexFunc(l.addresses, func(a rtnl.Address) bool { return a.Prefix.Addr() == address.Addr() }); i >= 0 {
+				changes = slices.Insert(changes, 0, rtnl.DeleteAddress(l.index(), l.addresses[i].Prefix))
+			}
+		}
+		if err := cmp.Or(p.conn.Do(changes...)...); err != nil {
 			return fmt.Errorf("cannot add address %s: %w", address, err)
 		}
 	}
-	return p.removeAddresses(l, addresses)
+	return cmp.Or(p.removeAddresses(l, addresses), lacking)
 }
 
 // removeAddresses removes those that we added and that are not to be kept.
@@ -297,7 +310,11 @@ func (p *linker) removeAddresses(l *link, keep []netip.Prefix) error {
 		if !address.Ours || slices.Contains(keep, address.Prefix) {
 			continue
 		}
-		if err := p.conn.Do(rtnl.DeleteAddress(l.index(), address.Prefix))[0]; err != nil {
+		changes := []rtnl.Request{rtnl.DeleteAddress(l.index(), address.Prefix)}
+		if addr := address.Prefix.Addr(); addr.Is6() {
+			changes = append(changes, rtnl.DeleteConnected(localRoute(p.have.tableOf(l), l.index(), addr)))
+		}
+		if err := cmp.Or(p.conn.Do(changes...)...); err != nil {
 			return fmt.Errorf("cannot remove address %s: %w", address.Prefix, err)
 		}
 	}

@@ -49,10 +49,12 @@ type hopSet struct {
 	rest  string
 	// vrf is where the links of direct hops must be. Tables share all other hops.
 	vrf string
+	// ipv6 is the family of the routes, as IPv6 ones need nexthops of their own.
+	ipv6 bool
 }
 
-func (r *Reconciler) groupFor(vrf string, hops []nsm.NextHop) *group {
-	var key hopSet
+func (r *Reconciler) groupFor(vrf string, ipv6 bool, hops []nsm.NextHop) *group {
+	key := hopSet{ipv6: ipv6}
 	for i, hop := range hops {
 		if hop.Kind == nsm.Direct {
 			key.vrf = vrf
@@ -113,7 +115,7 @@ func (r *Reconciler) writeGroups(dirty set[*group]) (former leftovers) {
 			r.groupUsers.note(g, nil)
 			continue
 		}
-		w := r.resolve(g.key.vrf, g.hops)
+		w := r.resolve(g.key.vrf, g.key.ipv6, g.hops)
 		g.fault, g.standby = w.reason, len(w.standby) > 0
 		r.groupUsers.note(g, w.links)
 		if g.id == 0 && !r.adoptGroup(g, w) && !g.needed {

@@ -26,6 +26,9 @@ func (r *Reconciler) devicesChanged(batch nsm.Batch[string, nsm.Device]) {
 		if old, had := r.linker.want[change.Key]; had == change.Deleted || !old.Equal(change.Value) {
 			r.linker.wish(change)
 			changed = append(changed, change.Key)
+			if hasIPv6(change.Value) {
+				r.useIPv6()
+			}
 		}
 	}
 	for _, name := range changed {
@@ -41,6 +44,9 @@ func (r *Reconciler) reconcileLinks(all bool) {
 	r.dirtyLinks = newDirtyLinks()
 	r.linksTimer.Stop()
 	r.failed(routerSysctls.apply())
+	if r.linker.ipv6 {
+		r.failed(forwardIPv6())
+	}
 	if err := r.passOverLinks(dirty, all); err != nil {
 		r.failed(fmt.Errorf("cannot read the links: %w", err))
 	}
@@ -155,6 +161,7 @@ func (r *Reconciler) withdrawUnwanted(names set[string]) {
 }
 
 func (r *Reconciler) updateLinks(names set[string]) {
+	var ready []Link
 	for name := range names {
 		device, wanted := r.linker.want[name]
 		if !wanted {
@@ -172,6 +179,14 @@ func (r *Reconciler) updateLinks(names set[string]) {
 		case now.State.Reason != was.State.Reason:
 			r.log.Warn("interface down", "interface", name, "reason", now.State.Reason, vrfAttr(device.VRF))
 		}
+		for _, address := range now.Duplicates {
+			if !slices.Contains(was.Duplicates, address) {
+				r.log.Warn("address not in use", "interface", name, "address", address, "reason", "another node on the link has it", vrfAttr(device.VRF))
+			}
+		}
+		if now.speaksIPv6() && (!was.speaksIPv6() || was.footing != now.footing) {
+			ready = append(ready, now)
+		}
 		if was.Device.VRF != device.VRF {
 			r.unlist(was)
 		}
@@ -179,6 +194,7 @@ func (r *Reconciler) updateLinks(names set[string]) {
 		r.touchUsers(name, was.Table != now.Table)
 		r.checkPaths(name, was.State.Index)
 	}
+	r.addDecrypted(ready)
 }
 
 // touchUsers has the paths over a link looked at again.

@@ -73,7 +73,11 @@ func (p *linker) place(l *link, device nsm.Device) error {
 			return err
 		}
 	}
-	return p.adjust(l, wantedSettings(device, l.Attrs().MTU))
+	wanted := wantedSettings(device, l.Attrs().MTU, p.ipv6)
+	if p.ipv6 {
+		keepLinkLocal(wanted, l, device)
+	}
+	return p.adjust(l, wanted)
 }
 
 // move gives a link another master, or none for zero, and leaves it down. Linux
@@ -82,7 +86,11 @@ func (p *linker) move(l *link, master int) error {
 	if err := p.shut(l); err != nil {
 		return err
 	}
-	return p.handle.LinkSetMasterByIndex(l.Link, master)
+	err := p.handle.LinkSetMasterByIndex(l.Link, master)
+	if err == nil { // It has lost its IPv6 addresses by going down.
+		l.addresses, err = p.conn.Addresses(l.index())
+	}
+	return err
 }
 
 // raise sets a link up, unless it has been up in its present place before.

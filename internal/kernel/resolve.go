@@ -27,6 +27,8 @@ func (w way) all() []rtnl.Path { return slices.Concat(w.paths, w.standby) }
 type resolver struct {
 	*Reconciler
 	consulted []string
+	// ipv6 is set if the paths are for IPv6 routes.
+	ipv6 bool
 	// anyRouter allows those that BFD has lost.
 	anyRouter bool
 	// shunned is the index of a link to do without.
@@ -34,8 +36,8 @@ type resolver struct {
 }
 
 // resolve finds the way of some next hops. The links that they name must be in the VRF.
-func (r *Reconciler) resolve(vrf string, hops []nsm.NextHop) (w way) {
-	search := resolver{Reconciler: r}
+func (r *Reconciler) resolve(vrf string, ipv6 bool, hops []nsm.NextHop) (w way) {
+	search := resolver{Reconciler: r, ipv6: ipv6}
 	if w.paths, w.reason = search.resolveOver(vrf, hops, mpls.Stack{}); len(w.paths) == 0 {
 		search.anyRouter = true
 		w.paths, w.reason = search.resolveOver(vrf, hops, mpls.Stack{})
@@ -108,7 +110,16 @@ func (r *resolver) resolveHop(vrf string, hop nsm.NextHop, labels mpls.Stack) (p
 		}
 		labels = tunnel.Over(labels)
 	}
-	return []rtnl.Path{{Link: state.Index, Gateway: hop.Gateway, Labels: labels}}, ""
+	path := rtnl.Path{Link: state.Index, Gateway: hop.Gateway, Labels: labels}
+	switch {
+	case !r.ipv6:
+		return []rtnl.Path{path}, ""
+	case state.MTU < minimumMTU:
+		return nil, fmt.Sprintf("%s has MTU %d, and IPv6 needs %d", name, state.MTU, minimumMTU)
+	case hop.Gateway.Is4() && labels.Len() == 0:
+		return nil, fmt.Sprintf("IPv6 cannot be sent to the IPv4 router %s without a label", hop.Gateway)
+	}
+	return []rtnl.Path{path.ForIPv6()}, ""
 }
 
 func (r *Reconciler) silenceChanged(batch nsm.Batch[nsm.Adjacency, struct{}]) {

@@ -80,6 +80,7 @@ func (r *Reconciler) routesChanged(t *table, batch nsm.Batch[netip.Prefix, nsm.R
 	if delete(r.backlogged, t); len(batch.Changes) == nsm.MaxBatch {
 		r.backlogged.add(t)
 	}
+	hadIPv6 := r.linker.ipv6
 	for _, change := range batch.Changes {
 		// The kernel makes connected routes itself.
 		wanted := !change.Deleted && change.Value.Source.Protocol != nsm.Connected
@@ -88,11 +89,18 @@ func (r *Reconciler) routesChanged(t *table, batch nsm.Batch[netip.Prefix, nsm.R
 			entry = &route{table: t, prefix: change.Key, installed: t.inherited[change.Key]}
 			t.routes[change.Key] = entry
 		}
+		ipv6 := change.Key.Addr().Is6()
+		if wanted && ipv6 {
+			r.useIPv6()
+		}
 		var g *group
 		if hops := change.Value.NextHops; wanted && (len(hops) == 0 || hops[0].Kind != nsm.Discard) {
-			g = r.groupFor(t.VRF, hops)
+			g = r.groupFor(t.VRF, ipv6, hops)
 		}
 		r.want(entry, wanted, g)
+	}
+	if r.linker.ipv6 != hadIPv6 { // The links must be ready for the first route.
+		r.reconcileLinks(false)
 	}
 	r.flushTimer.Within(0)
 }

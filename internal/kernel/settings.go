@@ -28,24 +28,28 @@ const (
 	settingMPLS        setting = "mpls"
 	settingAcceptRA    setting = "ra"
 	settingNoIPv6      setting = "no6"
+	settingLinkDown6   setting = "ld6"
+	settingAddressMode setting = "gen"
 	// facesCustomer is kept only in the memo.
 	facesCustomer setting = "customer"
 )
 
 var sysctlPaths = map[setting]string{
-	settingForwarding: "ipv4/conf/%s/forwarding",
-	settingLinkDown:   "ipv4/conf/%s/ignore_routes_with_linkdown",
-	settingPromote:    "ipv4/conf/%s/promote_secondaries",
-	settingRPFilter:   "ipv4/conf/%s/rp_filter",
-	settingMPLS:       "mpls/conf/%s/input",
-	settingAcceptRA:   "ipv6/conf/%s/accept_ra",
-	settingNoIPv6:     "ipv6/conf/%s/disable_ipv6",
+	settingForwarding:  "ipv4/conf/%s/forwarding",
+	settingLinkDown:    "ipv4/conf/%s/ignore_routes_with_linkdown",
+	settingPromote:     "ipv4/conf/%s/promote_secondaries",
+	settingRPFilter:    "ipv4/conf/%s/rp_filter",
+	settingMPLS:        "mpls/conf/%s/input",
+	settingAcceptRA:    "ipv6/conf/%s/accept_ra",
+	settingNoIPv6:      "ipv6/conf/%s/disable_ipv6",
+	settingLinkDown6:   "ipv6/conf/%s/ignore_routes_with_linkdown",
+	settingAddressMode: "ipv6/conf/%s/addr_gen_mode",
 }
 
 type settings map[setting]int
 
 // wantedSettings leaves out what is to be as it was found.
-func wantedSettings(device nsm.Device, presentMTU int) settings {
+func wantedSettings(device nsm.Device, presentMTU int, ipv6 bool) settings {
 	wanted := settings{
 		settingForwarding: 1,
 		// A connected route without carrier must not hide one through the VPN.
@@ -60,6 +64,9 @@ func wantedSettings(device nsm.Device, presentMTU int) settings {
 	}
 	if device.VRF != nsm.Global {
 		wanted[settingAcceptRA], wanted[facesCustomer] = 0, 1
+	}
+	if ipv6 {
+		addIPv6Settings(wanted, device)
 	}
 	if device.Ethernet {
 		wanted[settingPromiscuous] = 1

@@ -34,7 +34,7 @@ func AddAddress(link int, prefix netip.Prefix) Request {
 
 // DeleteAddress takes an address from a link.
 func DeleteAddress(link int, prefix netip.Prefix) Request {
-	return addressRequest(unix.RTM_DELADDR, 0, link, prefix).ignoring(unix.EADDRNOTAVAIL, unix.ENODEV)
+	return addressRequest(unix.RTM_DELADDR, 0, link, prefix).ignoring(unix.EADDRNOTAVAIL, unix.ENODEV, unix.ENXIO)
 }
 
 // Addresses lists everyone's addresses on a link, or with zero on all.

@@ -42,8 +42,8 @@ func (c *Conn) Monitor() (*Monitor, error) {
 	}
 	socket, err := nl.Subscribe(unix.NETLINK_ROUTE,
 		unix.RTNLGRP_LINK, unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV6_IFADDR, unix.RTNLGRP_IPV4_RULE, unix.RTNLGRP_IPV6_RULE,
-		unix.RTNLGRP_IPV4_NETCONF, unix.RTNLGRP_MPLS_NETCONF,
-		unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_MPLS_ROUTE, unix.RTNLGRP_NEXTHOP)
+		unix.RTNLGRP_IPV4_NETCONF, unix.RTNLGRP_IPV6_NETCONF, unix.RTNLGRP_MPLS_NETCONF,
+		unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_IPV6_ROUTE, unix.RTNLGRP_MPLS_ROUTE, unix.RTNLGRP_NEXTHOP)
 	if err != nil {
 		return nil, err
 	}
@@ -91,7 +91,7 @@ func (c *Change) add(message syscall.NetlinkMessage) {
 	case unix.RTM_NEWROUTE, unix.RTM_DELROUTE:
 		route, a := nl.DeserializeRtMsg(message.Data), parseAttributes(message.Data[unix.SizeofRtMsg:])
 		// The metric also gives away a route that has replaced one of ours.
-		if route.Family == unix.AF_MPLS || a.uint32(unix.RTA_PRIORITY) == Metric {
+		if route.Family == unix.AF_MPLS || a.uint32(unix.RTA_PRIORITY) == metric(route.Family) {
 			c.Forwarding = true
 		} else if message.Header.Type == unix.RTM_DELROUTE && route.Protocol == unix.RTPROT_KERNEL {
 			c.Deleted = append(c.Deleted, asConnected(route, a))

@@ -18,6 +18,24 @@ type Path struct {
 	Link    int
 	Gateway netip.Addr
 	Labels  mpls.Stack
+	// IPv6 is set on a nexthop without a gateway that IPv6 routes use.
+	IPv6 bool
+}
+
+// ForIPv6 returns the path as the nexthop of an IPv6 route, which cannot be an IPv4
+// one. Under labels, Linux takes an IPv4-mapped gateway for the IPv4 neighbor.
+func (p Path) ForIPv6() Path {
+	if p.IPv6 = !p.Gateway.IsValid(); !p.IPv6 {
+		p.Gateway = netip.AddrFrom16(p.Gateway.As16())
+	}
+	return p
+}
+
+func (p Path) family() byte {
+	if p.IPv6 || p.Gateway.Is6() {
+		return unix.AF_INET6
+	}
+	return unix.AF_INET
 }
 
 // A Nexthop is a kernel object that routes share: a path, or a group of them.
@@ -71,7 +89,7 @@ func SetPath(id uint32, path Path) Request {
 		encapsulation.AddRtAttr(unix.MPLS_IPTUNNEL_DST, encodeLabels(path.Labels.Labels()...))
 		list = append(list, nl.NewRtAttr(unix.NHA_ENCAP_TYPE, nl.Uint16Attr(unix.LWTUNNEL_ENCAP_MPLS)), encapsulation)
 	}
-	return newRequest(unix.RTM_NEWNEXTHOP, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, nexthopHeader(unix.AF_INET, Protocol, flags), list...)
+	return newRequest(unix.RTM_NEWNEXTHOP, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, nexthopHeader(path.family(), Protocol, flags), list...)
 }
 
 // AddGroup creates a group that shares flows among its members.
@@ -115,6 +133,7 @@ func Nexthops() ([]Nexthop, error) {
 		nexthop := Nexthop{ID: a.uint32(unix.NHA_ID), Ours: header[2] == Protocol}
 		nexthop.Path.Link = int(a.uint32(unix.NHA_OIF))
 		nexthop.Path.Gateway, _ = netip.AddrFromSlice(a[unix.NHA_GATEWAY])
+		nexthop.Path.IPv6 = header[0] == unix.AF_INET6 && !nexthop.Path.Gateway.IsValid()
 		nexthop.Path.Labels = mpls.NewStack(decodeLabels(parseAttributes(a[unix.NHA_ENCAP])[unix.MPLS_IPTUNNEL_DST])...)
 		nexthop.Members, nexthop.Resilient = a.members()
 		return nexthop, true

@@ -10,9 +10,14 @@ import (
 	"github.com/selvedge-pe/selvedge/internal/mpls"
 )
 
-// Metric is that of all our routes. It leaves the lower ones to connected
-// networks and to routes that an operator adds by hand.
-const Metric = 32
+// metric is that of all our routes of a family. It leaves the lower ones to connected
+// networks and to routes that an operator adds by hand, which in IPv6 have 1024.
+func metric(family byte) uint32 {
+	if family == unix.AF_INET6 {
+		return 1024 + 32
+	}
+	return 32
+}
 
 // attributeNexthopID is RTA_NH_ID.
 const attributeNexthopID = 30
@@ -42,7 +47,7 @@ func routeRequest(kind, flags int, header unix.RtMsg, table uint32, prefix netip
 
 func (r Route) request(kind, flags int, header unix.RtMsg, more ...*nl.RtAttr) Request {
 	header.Protocol = Protocol
-	return routeRequest(kind, flags, header, r.Table, r.Prefix, append(more, uint32Attribute(unix.RTA_PRIORITY, Metric))...)
+	return routeRequest(kind, flags, header, r.Table, r.Prefix, append(more, uint32Attribute(unix.RTA_PRIORITY, metric(family(r.Prefix.Addr()))))...)
 }
 
 // SetRoute creates or replaces a route.
@@ -59,23 +64,35 @@ func DeleteRoute(r Route) Request {
 	return r.request(unix.RTM_DELROUTE, 0, unix.RtMsg{Scope: unix.RT_SCOPE_NOWHERE}).ignoring(unix.ESRCH)
 }
 
-// Routes lists our IPv4 routes in every table, and everyone's connected ones.
+// Routes lists our IP routes in every table, and everyone's connected ones.
 func Routes() (ours []Route, connected map[Connected]bool, err error) {
 	connected = map[Connected]bool{}
-	ours, err = dump(unix.RTM_GETROUTE, routeHeader(unix.RtMsg{Family: unix.AF_INET}), func(header []byte, a attributes) (Route, bool) {
-		message := nl.DeserializeRtMsg(header)
-		route := Route{Table: a.uint32(unix.RTA_TABLE), Prefix: destination(message, a), Nexthop: a.uint32(attributeNexthopID)}
-		if message.Scope >= unix.RT_SCOPE_LINK {
-			connected[asConnected(message, a)] = true
+	for _, family := range []byte{unix.AF_INET, unix.AF_INET6} {
+		found, err := dump(unix.RTM_GETROUTE, routeHeader(unix.RtMsg{Family: family}), func(header []byte, a attributes) (Route, bool) {
+			message := nl.DeserializeRtMsg(header)
+			// Asked for a family that it lacks, Linux lists all. A clone is a path MTU that it has learned.
+			if message.Family != family || message.Flags&unix.RTM_F_CLONED != 0 {
+				return Route{}, false
+			}
+			if isConnected(message, a) {
+				connected[asConnected(message, a)] = true
+			}
+			route := Route{Table: a.uint32(unix.RTA_TABLE), Prefix: destination(message, a), Nexthop: a.uint32(attributeNexthopID)}
+			return route, message.Protocol == Protocol && a.uint32(unix.RTA_PRIORITY) == metric(family)
+		})
+		if err != nil {
+			return nil, nil, err
 		}
-		return route, message.Protocol == Protocol && a.uint32(unix.RTA_PRIORITY) == Metric
-	})
-	return ours, connected, err
+		ours = append(ours, found...)
+	}
+	return ours, connected, nil
 }
 
 func destination(message *nl.RtMsg, a attributes) netip.Prefix {
 	addr, ok := netip.AddrFromSlice(a[unix.RTA_DST])
-	if !ok {
+	if !ok && message.Family == unix.AF_INET6 {
+		addr = netip.IPv6Unspecified()
+	} else if !ok {
 		addr = netip.IPv4Unspecified()
 	}
 	return netip.PrefixFrom(addr, int(message.Dst_len))

@@ -54,7 +54,7 @@ func TestDoctorFindsOnlyWhatMatters(t *testing.T) {
 		// Each is the one finding that is not ok, with and without a daemon.
 		running, before string
 	}{
-		{fakeMachine{sysctls: kernel.RouterSysctls()}, "", ""},
+		{fakeMachine{sysctls: kernel.RouterSysctls(false)}, "", ""},
 		{fakeMachine{modules: map[string]Presence{"8021q": Absent, "vrf": Loadable}}, "", ""},
 		{fakeMachine{modules: map[string]Presence{"mpls_gso": Absent}}, "fault module mpls_gso", "fault module mpls_gso"},
 		{fakeMachine{modules: map[string]Presence{"mpls_router": Loadable}}, "fault module mpls_router", ""},

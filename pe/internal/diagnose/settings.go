@@ -25,7 +25,7 @@ var harms = map[string]string{
 }
 
 func (d *doctor) checkSysctls() {
-	settings := kernel.RouterSysctls()
+	settings := kernel.RouterSysctls(false)
 	for _, name := range slices.Sorted(maps.Keys(settings)) {
 		if seen := d.checkSysctl(name, settings[name]); seen != "" {
 			d.note("sysctl", sysctlName(name), OK, seen, "")
@@ -33,7 +33,7 @@ func (d *doctor) checkSysctls() {
 	}
 	good := 0
 	for _, link := range d.deviceNames() {
-		settings := kernel.LinkSysctls(d.devices[link])
+		settings := kernel.LinkSysctls(d.devices[link], false)
 		for _, name := range slices.Sorted(maps.Keys(settings)) {
 			if d.checkSysctl(name, settings[name]) != "" {
 				good++
