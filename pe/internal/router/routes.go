@@ -16,9 +16,10 @@ type RouteRow struct {
 	VRF       string       `json:"vrf" show:"VRF" doc:"The VRF; empty in the global table."`
 	Prefix    netip.Prefix `json:"prefix" show:"PREFIX" doc:"The destination."`
 	Protocol  string       `json:"protocol" show:"PROTOCOL" doc:"connected, static, ospf or bgp."`
-	Instance  string       `json:"instance,omitempty" doc:"The OSPF instance."`
+	Instance  string       `json:"instance,omitempty" doc:"The OSPF instance, or ce for a route from a customer's BGP."`
 	Distance  uint8        `json:"distance" show:"DISTANCE" doc:"The administrative distance; the lowest is selected."`
 	Metric    uint32       `json:"metric" show:"METRIC" doc:"OSPF's cost or BGP's MED."`
+	Tag       uint32       `json:"tag,omitzero" doc:"The tag of a static or external route."`
 	NextHops  []string     `json:"next-hops,omitempty" show:"NEXT HOPS" doc:"Where packets go."`
 	ViaSham   bool         `json:"via-sham-link,omitzero" doc:"Set on an OSPF route over a sham link, which has the BGP route's next hops."`
 	Selected  bool         `json:"selected" doc:"Whether it is the best route to the prefix."`
@@ -83,7 +84,7 @@ func appendTable(rows []RouteRow, name string, candidates iter.Seq[nsm.Candidate
 	for c := range candidates {
 		rows = append(rows, RouteRow{
 			VRF: name, Prefix: c.Prefix, Protocol: c.Source.Protocol.String(), Instance: c.Source.Instance, Distance: c.Distance,
-			Metric: c.Metric, NextHops: words.of(c.NextHops), ViaSham: c.ViaSham(), Selected: c.Selected, Reason: c.Reason,
+			Metric: c.Metric, Tag: c.Tag, NextHops: words.of(c.NextHops), ViaSham: c.ViaSham(), Selected: c.Selected, Reason: c.Reason,
 		})
 	}
 	for prefix, route := range unusable {

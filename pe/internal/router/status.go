@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"os"
 	"runtime/debug"
+	"slices"
 	"time"
 
 	"github.com/selvedge-pe/selvedge/internal/config"
@@ -54,15 +55,18 @@ func (r *Router) Status(context.Context) ([]StatusRow, error) {
 
 // An InterfaceRow describes a link that the daemon manages.
 type InterfaceRow struct {
-	VRF       string         `json:"vrf" show:"VRF" doc:"The VRF; empty in the global table."`
-	Interface string         `json:"interface" show:"INTERFACE" doc:"The Linux device."`
-	Role      string         `json:"role" show:"ROLE" doc:"provider; circuit; vrf, for a VRF's own device; or trunk, for a port that is named only as the parent of VLANs."`
-	State     string         `json:"state" show:"STATE" doc:"up or down."`
-	MTU       int            `json:"mtu,omitzero" show:"MTU" doc:"The MTU, if the device exists."`
-	Addresses []netip.Prefix `json:"addresses,omitempty" show:"ADDRESSES" doc:"The addresses that it has."`
-	Parent    string         `json:"parent,omitzero" doc:"A sub-interface's port."`
-	VLAN      uint16         `json:"vlan,omitzero" doc:"A sub-interface's tag."`
-	Reason    string         `json:"reason,omitempty" show:"REASON" doc:"Why it is down."`
+	VRF        string         `json:"vrf" show:"VRF" doc:"The VRF; empty in the global table."`
+	Interface  string         `json:"interface" show:"INTERFACE" doc:"The Linux device."`
+	Role       string         `json:"role" show:"ROLE" doc:"provider; circuit; vrf, for a VRF's own device; or trunk, for a port that is named only as the parent of VLANs."`
+	State      string         `json:"state" show:"STATE" doc:"up or down."`
+	MTU        int            `json:"mtu,omitzero" show:"MTU" doc:"The MTU, if the device exists."`
+	Addresses  []netip.Prefix `json:"addresses,omitempty" show:"ADDRESSES" doc:"The addresses that it has."`
+	LinkLocal  netip.Addr     `json:"link-local,omitzero" doc:"Its IPv6 link-local address."`
+	Duplicates []netip.Addr   `json:"duplicate-addresses,omitempty" doc:"IPv6 addresses that are not in use, because another node on the link has them."`
+	Speed      uint32         `json:"speed,omitzero" doc:"Its speed in Mbit/s, if known."`
+	Parent     string         `json:"parent,omitzero" doc:"A sub-interface's port."`
+	VLAN       uint16         `json:"vlan,omitzero" doc:"A sub-interface's tag."`
+	Reason     string         `json:"reason,omitempty" show:"REASON" doc:"Why it is down."`
 }
 
 var roleNames = map[nsm.Role]string{nsm.Provider: "provider", nsm.VRFDevice: "vrf", nsm.Circuit: "circuit", nsm.Trunk: "trunk"}
@@ -74,7 +78,8 @@ func (r *Router) Interfaces(ctx context.Context, only ...string) ([]InterfaceRow
 	for _, l := range links {
 		rows = append(rows, InterfaceRow{
 			VRF: l.Device.VRF, Interface: l.Device.Name, Role: roleNames[l.Device.Role], State: stateOf(l.State.Reason),
-			MTU: l.State.MTU, Addresses: l.State.Addresses, Parent: l.Device.Parent, VLAN: l.Device.VLAN, Reason: l.State.Reason,
+			MTU: l.State.MTU, Addresses: slices.Concat(l.State.Addresses, l.State.Addresses6), LinkLocal: l.State.LinkLocal,
+			Duplicates: l.Duplicates, Speed: l.State.Speed, Parent: l.Device.Parent, VLAN: l.Device.VLAN, Reason: l.State.Reason,
 		})
 	}
 	return rows, err
