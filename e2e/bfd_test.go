@@ -162,18 +162,62 @@ func TestBFDAuthenticatesWithBIRD(t *testing.T) {
 	})
 }
 
+// FRR is a next hop by its global address, and BIRD by its link-local one.
+//
+//	frr ── pe ── bird
+func TestBFDOverIPv6(t *testing.T) {
+	t.Parallel()
+	lab.Run(t, lab.Topology{
+		Nodes: lab.Nodes{
+			"pe": lab.Selvedge(`router-id: 10.0.0.1
+interfaces: {core0: {addresses: [2001:db8:a::1/64]}, core1: {addresses: [fe80::1/64]}}
+static-routes:
+  2001:db8:1::/48: {next-hops: [2001:db8:a::2], bfd: {` + roomyBFD + `}}
+  2001:db8:2::/48: {next-hops: [fe80::2], interface: core1, bfd: {` + roomyBFD + `}}`),
+			"frr": lab.FRR("bfd\n peer 2001:db8:a::1 interface eth0\n  receive-interval 200\n  transmit-interval 200\n  detect-multiplier 15\n exit\nexit",
+				"ip address add 2001:db8:a::2/64 dev eth0", "ip address add 2001:db8:1::1/128 dev lo"),
+			"bird": lab.BIRD(birdBFD("10.0.0.3", "", `fe80::1 dev "eth0" local fe80::2`),
+				"ip address add fe80::2/64 dev eth0", "ip address add 2001:db8:2::1/128 dev lo", "ip route add default via fe80::1 dev eth0"),
+		},
+		Links:   []lab.Link{lab.Wire("pe:core0", "frr:eth0"), lab.Wire("pe:core1", "bird:eth0")},
+		Capture: []string{"frr:eth0"},
+	}, func(net *lab.Network) {
+		pe, frr, bird := net.Node("pe"), net.Node("frr"), net.Node("bird")
+		up := []lab.Condition{
+			bfdUp(pe, "2001:db8:a::2"), bfdUp(pe, "fe80::2"), frr.Vty("show bfd peers").Has("Status: up"), bird.Birdc("show bfd sessions").Has("fe80::1", "Up"),
+			pe.Pings("2001:db8:1::1"), pe.Pings("2001:db8:2::1"),
+		}
+		lab.Wait(t, up...)
+		lab.Check(t, net.Captured("frr:eth0").Tshark("bfd && !icmpv6 && ipv6.src == 2001:db8:a::1", "ipv6.hlim").Matches(`^(255\n)+$`),
+			says(pe, "selvedge show bfd --where neighbor=2001:DB8:A:0::2", 0, "2001:db8:a::2 core0 Up"))
+		bird.Signal(t, syscall.SIGSTOP)
+		lab.Wait(t, pe.Sh("ip -6 route").Lacks("2001:db8:2::/48"), pe.HasRow("routes", lab.Row{"prefix": "2001:db8:2::/48", "reason": "~BFD with fe80::2 is down"}))
+		bird.Signal(t, syscall.SIGCONT)
+		lab.Wait(t, up...)
+		// Linux takes a link's IPv6 addresses when it goes down.
+		pe.Run(t, "ip link set core0 down; ip link set core0 up")
+		lab.Wait(t, up...)
+	})
+}
+
 // Two customers have the same addresses, and the packets of one keep no session of the other up.
 //
 //	acme ── pe ── globex
 func TestBFDKeepsVRFsApart(t *testing.T) {
 	t.Parallel()
-	const site = `{interfaces: {%s: {addresses: [10.1.1.1/24]}}, static-routes: {172.16.1.0/24: {next-hops: [10.1.1.2], bfd: {interval: 500ms, multiplier: 20}}}}`
-	customer := lab.BIRD(`router id 10.1.1.2; protocol device {} protocol bfd { interface "*" { interval 500 ms; multiplier 20; }; neighbor 10.1.1.1; }`,
-		"ip address add 10.1.1.2/24 dev eth0", "ip address add 172.16.1.1/32 dev lo")
+	const bfd = "bfd: {interval: 500ms, multiplier: 20}"
+	site := func(port string) string {
+		return fmt.Sprintf(`{interfaces: {%s: {addresses: [10.1.1.1/24, 2001:db8::1/64, fe80::1/64]}}, static-routes: {172.16.1.0/24: {next-hops: [10.1.1.2], %s},
+    2001:db8:1::/48: {next-hops: [2001:db8::2, fe80::2], interface: %[1]s, %s}}}`, port, bfd)
+	}
+	const addresses = "for a in 10.1.1.2/24 2001:db8::2/64 fe80::2/64; do ip address add $a dev eth0; done"
+	customer := lab.BIRD(`router id 10.1.1.2; protocol device {} protocol bfd { interface "*" { interval 500 ms; multiplier 20; }; neighbor 10.1.1.1;
+		neighbor 2001:db8::1; neighbor fe80::1 dev "eth0" local fe80::2; }`,
+		addresses, "ip address add 172.16.1.1/32 dev lo", "ip address add 2001:db8:1::1/128 dev lo")
 	lab.Run(t, lab.Topology{
 		MPLS: true,
 		Nodes: lab.Nodes{
-			"pe":   lab.Selvedge(fmt.Sprintf("router-id: 10.0.0.1\nvrfs:\n  acme: "+site+"\n  globex: "+site, "ce0", "ce1")),
+			"pe":   lab.Selvedge("router-id: 10.0.0.1\nvrfs:\n  acme: " + site("ce0") + "\n  globex: " + site("ce1")),
 			"acme": customer, "globex": customer,
 		},
 		Links: []lab.Link{lab.Wire("pe:ce0", "acme:eth0"), lab.Wire("pe:ce1", "globex:eth0")},
@@ -181,17 +225,21 @@ func TestBFDKeepsVRFsApart(t *testing.T) {
 		pe, acme, globex := net.Node("pe"), net.Node("acme"), net.Node("globex")
 		works := func(vrf string) {
 			t.Helper()
-			lab.Wait(t, pe.HasRow("bfd", lab.Row{"vrf": vrf, "state": "Up", "detection-time": "10s"}), pe.Pings("-I"+vrf, "172.16.1.1"))
+			for _, neighbor := range []string{"10.1.1.2", "2001:db8::2", "fe80::2"} {
+				lab.Wait(t, pe.HasRow("bfd", lab.Row{"vrf": vrf, "neighbor": neighbor, "state": "Up", "detection-time": "10s"}))
+			}
+			lab.Wait(t, pe.Pings("-I"+vrf, "172.16.1.1"), says(pe, "selvedge ping 2001:db8:1::1 -c1 --vrf "+vrf, 0, "1 of 1"))
 		}
 		works("acme")
 		works("globex")
 		globex.Kill()
-		lab.Wait(t, pe.HasRow("bfd", lab.Row{"vrf": "globex", "state": "Down", "failures": "1"}), pe.Sh("ip route show vrf globex").Lacks("172.16.1.0/24"))
+		lab.Wait(t, pe.HasRow("bfd", lab.Row{"vrf": "globex", "state": "Down", "failures": "1"}), pe.Sh("ip route show vrf globex").Lacks("172.16.1.0/24"),
+			pe.Sh("ip -6 route show vrf globex").Lacks("2001:db8:1::/48"))
 
 		// Its port is made anew, with another index.
 		globex.Run(t, "ip link del eth0")
 		net.Connect(t, lab.Wire("pe:ce1", "globex:eth0"))
-		globex.Run(t, "ip address add 10.1.1.2/24 dev eth0")
+		globex.Run(t, addresses)
 		globex.Start(t)
 		works("globex")
 
@@ -200,6 +248,7 @@ func TestBFDKeepsVRFsApart(t *testing.T) {
 		pe.Start(t)
 		lab.Wait(t, onlyKeeper(pe, keeper))
 		works("acme")
-		lab.Check(t, pe.HasRow("bfd", lab.Row{"vrf": "acme", "failures": "0", "discarded": "0"}), acme.Birdc("show bfd sessions").Has("Up"))
+		lab.Check(t, pe.HasRow("bfd", lab.Row{"vrf": "acme", "failures": "0", "discarded": "0"}), acme.Birdc("show bfd sessions").Has("Up"),
+			pe.LacksRow("bfd", lab.Row{"vrf": "acme", "failures": "1"}))
 	})
 }

@@ -173,6 +173,8 @@ func (m *Module) orderFor(s *session) (order engine.Order, known bool) {
 		order.NoPath = s.device() + " is not set up"
 	case !link.Up:
 		order.NoPath = fmt.Sprintf("%s is down: %s", link.Name, link.Reason)
+	case s.key.Peer.Is6() && !cmp.Or(s.key.Local, source(link, s.key.Peer)).IsValid():
+		order.NoPath = link.Name + " has no usable IPv6 address to send from"
 	default:
 		order.Path.Device = link.Index
 		order.Path.Local = cmp.Or(s.key.Local, source(link, s.key.Peer))
@@ -181,13 +183,16 @@ func (m *Module) orderFor(s *session) (order engine.Order, known bool) {
 }
 
 // source is the link's address on the peer's subnet (RFC 5881 §6), or else its first.
-// For a link-local peer it leaves the choice to the kernel.
+// A link-local peer knows us by the address that the protocols speak from.
 func source(link nsm.Interface, peer netip.Addr) (first netip.Addr) {
-	for _, address := range link.Addresses {
+	if peer.Is6() && peer.IsLinkLocalUnicast() {
+		return link.LinkLocal
+	}
+	for _, address := range link.AddressesLike(peer) {
 		if address.Contains(peer) {
 			return address.Addr()
 		}
-		if !first.IsValid() && address.Addr().Is4() == peer.Is4() && !peer.IsLinkLocalUnicast() {
+		if !first.IsValid() && !peer.IsLinkLocalUnicast() {
 			first = address.Addr()
 		}
 	}

@@ -252,7 +252,12 @@ func TestSessionRunsOverIPv6(t *testing.T) {
 	simulate(t, func(_ *testing.T, m *machine) {
 		peer := netip.MustParseAddr("fe80::2")
 		c := m.watch("ospf", nsm.BFDKey{Interface: "core0", Peer: peer}, fast)
-		m.peer(transport.Path{Device: 2, Peer: peer}).bringUp()
+		c.expect(0, "core0 has no usable IPv6 address")
+		core0 := link("core0", 2)
+		core0.LinkLocal, core0.Addresses6 = netip.MustParseAddr("fe80::1"), []netip.Prefix{netip.MustParsePrefix("2001:db8::1/64")}
+		m.bus.Table(nsm.Global).Interfaces.Set("core0", core0)
+		pass(10 * ms)
+		m.peer(transport.Path{Device: 2, Local: core0.LinkLocal, Peer: peer}).bringUp()
 		c.expect(0, "")
 	})
 }
