@@ -1,6 +1,6 @@
 // Package oam tests paths and answers others' tests: LSP ping and traceroute for
-// LDP prefixes (RFC 8029), VCCV ping for wires (RFC 5085), and ICMP ping and
-// traceroute in any routing table.
+// LDP prefixes (RFC 8029), VCCV ping for wires (RFC 5085), and ping and
+// traceroute by ICMP or ICMPv6 in any routing table.
 //
 //	a provider link ──▶ filter ──▶ rate limit ──▶ verdict ──▶ reply
 //	                       ▲                       ▲    ▲

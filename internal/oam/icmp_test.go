@@ -7,13 +7,14 @@ import (
 
 	"golang.org/x/net/icmp"
 	"golang.org/x/net/ipv4"
+	"golang.org/x/net/ipv6"
 
 	"github.com/selvedge-pe/selvedge/internal/nsm"
 )
 
 const site = "address: 172.16.2.1"
 
-func icmpFrom(from string, kind ipv4.ICMPType, code int, body icmp.MessageBody) letter {
+func icmpFrom(from string, kind icmp.Type, code int, body icmp.MessageBody) letter {
 	data, _ := (&icmp.Message{Type: kind, Code: code, Body: body}).Marshal(nil)
 	return letter{data: data, from: ip(from)}
 }
@@ -79,5 +80,38 @@ func TestPingInAVRF(t *testing.T) {
 			return []letter{icmpFrom("192.168.2.1", ipv4.ICMPTypeTimeExceeded, 0, &icmp.TimeExceeded{Data: quote(message)})}
 		}
 		expect(w, a.Ping, inVRF, false, "suggests a loop", "fault 192.168.2.1 0")
+	})
+}
+
+func TestPingOfIPv6InAVRF(t *testing.T) {
+	simulate(t, func(w *world) {
+		a, _, _, _ := w.chain()
+		const far, router = "2001:db8:2::1", "2001:db8:9::1"
+		const inVRF = "address: " + far + ", vrf: acme, count: 1"
+		circuit, link := nsm.Device{Name: "ce0", Role: nsm.Circuit, VRF: "acme"}, nsm.Interface{Index: 9, Addresses: []netip.Prefix{netip.MustParsePrefix("192.168.1.1/24")}}
+		a.attach(circuit, link)
+		refused(w, a.Ping, inVRF, "VRF acme has no global IPv6 address")
+		link.Addresses6 = []netip.Prefix{netip.MustParsePrefix("2001:db8:1::1/64")}
+		a.attach(circuit, link)
+		refused(w, a.Ping, inVRF+", source: 192.168.1.1", "source: 192.168.1.1 is of another family")
+		refused(w, a.Ping, inVRF+", size: 47", "size: the headers alone take 48 bytes")
+		refused(w, a.Ping, "address: fe80::1", "is link-local")
+
+		quote := func(next byte, payload ...[]byte) []byte {
+			return slices.Concat([]byte{6 << 4, 0, 0, 0, 0, 0, next, 1}, make([]byte, 16), ip(far).AsSlice(), slices.Concat(payload...))
+		}
+		a.icmp = func(message []byte, _ uint8) []letter {
+			return []letter{icmpFrom(router, ipv6.ICMPTypePacketTooBig, 0, &icmp.PacketTooBig{MTU: 1400, Data: quote(58, message)})}
+		}
+		expect(w, a.Ping, inVRF, false, "too big: its next link takes 1400 bytes", "fault "+router+" 0")
+		a.icmp = func(message []byte, _ uint8) []letter {
+			firstFragment := []byte{58, 0, 0, 1, 0, 0, 0, 7}
+			return []letter{icmpFrom(router, ipv6.ICMPTypeDestinationUnreachable, 3, &icmp.DstUnreach{Data: quote(44, firstFragment, message)})}
+		}
+		expect(w, a.Ping, inVRF, false, "does not answer neighbor discovery", "fault "+router+" 0")
+		a.icmp = func(message []byte, _ uint8) []letter {
+			return []letter{icmpFrom(router, ipv6.ICMPTypeTimeExceeded, 0, &icmp.TimeExceeded{Data: quote(44)})}
+		}
+		expect(w, a.Ping, inVRF, false, "no reply", "timeout")
 	})
 }

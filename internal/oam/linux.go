@@ -14,7 +14,9 @@ import (
 	"time"
 
 	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/net/ipv4"
+	"golang.org/x/net/ipv6"
 	"golang.org/x/sys/unix"
 
 	"github.com/selvedge-pe/selvedge/internal/kernel/rtnl"
@@ -69,7 +71,7 @@ func (l linux) Route(to netip.Addr, packet []byte) error {
 func (linux) Neighbor(ctx context.Context, link int, gateway netip.Addr) (net.HardwareAddr, error) {
 	const usable = netlink.NUD_REACHABLE | netlink.NUD_STALE | netlink.NUD_DELAY | netlink.NUD_PROBE | netlink.NUD_PERMANENT | netlink.NUD_NOARP
 	for asked := false; ; asked = true {
-		entries, err := netlink.NeighList(link, netlink.FAMILY_V4)
+		entries, err := netlink.NeighList(link, nl.GetIPFamily(gateway.AsSlice()))
 		for _, entry := range entries {
 			if entry.State&usable != 0 && entry.IP.Equal(gateway.AsSlice()) {
 				return entry.HardwareAddr, nil
@@ -133,13 +135,18 @@ func (linux) UDP(local netip.Addr) (Inbox, uint16, error) {
 
 type icmpSocket struct {
 	inbox
-	options *ipv4.PacketConn
+	setTTL func(int) error
 }
 
 func (linux) ICMP(vrf string, local netip.Addr, dontFragment bool) (ICMPSocket, error) {
+	// Both families have the same values for this option.
 	discovery := unix.IP_PMTUDISC_DONT
 	if dontFragment {
 		discovery = unix.IP_PMTUDISC_DO
+	}
+	network, level, option, prepare := "ip4:icmp", unix.IPPROTO_IP, unix.IP_MTU_DISCOVER, prepareICMP
+	if local.Is6() {
+		network, level, option, prepare = "ip6:ipv6-icmp", unix.IPPROTO_IPV6, unix.IPV6_MTU_DISCOVER, prepareICMPv6
 	}
 	// The device comes first, as it says in which table the address is.
 	listener := net.ListenConfig{Control: func(_, _ string, conn syscall.RawConn) error {
@@ -147,27 +154,43 @@ func (linux) ICMP(vrf string, local netip.Addr, dontFragment bool) (ICMPSocket, 
 			if vrf != nsm.Global {
 				err = unix.BindToDevice(fd, vrf)
 			}
-			return errors.Join(err, unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_MTU_DISCOVER, discovery))
+			return errors.Join(err, unix.SetsockoptInt(fd, level, option, discovery))
 		})
 	}}
-	conn, err := listener.ListenPacket(context.Background(), "ip4:icmp", local.String())
+	conn, err := listener.ListenPacket(context.Background(), network, local.String())
 	if err != nil {
 		return nil, err
 	}
+	setTTL, err := prepare(conn)
+	if err != nil {
+		return nil, errors.Join(err, conn.Close())
+	}
+	return icmpSocket{inbox{conn}, setTTL}, nil
+}
+
+// prepareICMP has a socket take only the answers to echo requests.
+func prepareICMP(conn net.PacketConn) (setTTL func(int) error, err error) {
 	var answers ipv4.ICMPFilter
 	answers.SetAll(true)
 	for _, kind := range []ipv4.ICMPType{ipv4.ICMPTypeEchoReply, ipv4.ICMPTypeDestinationUnreachable, ipv4.ICMPTypeTimeExceeded} {
 		answers.Accept(kind)
 	}
-	s := icmpSocket{inbox{conn}, ipv4.NewPacketConn(conn)}
-	if err := s.options.SetICMPFilter(&answers); err != nil {
-		return nil, errors.Join(err, conn.Close())
+	options := ipv4.NewPacketConn(conn)
+	return options.SetTTL, options.SetICMPFilter(&answers)
+}
+
+func prepareICMPv6(conn net.PacketConn) (setHopLimit func(int) error, err error) {
+	var answers ipv6.ICMPFilter
+	answers.SetAll(true)
+	for _, kind := range []ipv6.ICMPType{ipv6.ICMPTypeEchoReply, ipv6.ICMPTypeDestinationUnreachable, ipv6.ICMPTypeTimeExceeded, ipv6.ICMPTypePacketTooBig} {
+		answers.Accept(kind)
 	}
-	return s, nil
+	options := ipv6.NewPacketConn(conn)
+	return options.SetHopLimit, options.SetICMPFilter(&answers)
 }
 
 func (s icmpSocket) Send(message []byte, to netip.Addr, ttl uint8) error {
-	if err := s.options.SetTTL(int(ttl)); err != nil {
+	if err := s.setTTL(int(ttl)); err != nil {
 		return err
 	}
 	_, err := s.WriteTo(message, &net.IPAddr{IP: to.AsSlice()})

@@ -68,3 +68,14 @@ var unreachables = map[int]string{
 	10: "prohibited: a filter has refused the packet",
 	13: "prohibited: a filter has refused the packet",
 }
+
+// unreachables6 has the codes of ICMPv6's Destination Unreachable.
+var unreachables6 = map[int]string{
+	0: "network unreachable: it has no route",
+	1: "prohibited: a filter has refused the packet",
+	2: "beyond scope: the source address is of no use there",
+	3: "host unreachable: the host does not answer neighbor discovery",
+	4: "port unreachable: a filter has refused the packet",
+	5: "prohibited: a filter has refused the source address",
+	6: "prohibited: a route rejects the packet",
+}

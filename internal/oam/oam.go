@@ -53,8 +53,8 @@ func (m *Module) Run(ctx context.Context) {
 	})
 }
 
-// addresses lists this router's IPv4 addresses in a table: those of its ports, and then of its loopbacks.
-func (m *Module) addresses(vrf string) []netip.Addr {
+// addresses lists this router's addresses of one family in a table: those of its ports, and then of its loopbacks.
+func (m *Module) addresses(vrf string, like netip.Addr) []netip.Addr {
 	table, ok := m.bus.Tables.Get(vrf)
 	if !ok {
 		return nil
@@ -62,9 +62,9 @@ func (m *Module) addresses(vrf string) []netip.Addr {
 	var ports, loopbacks []netip.Addr
 	for _, link := range table.Interfaces.Snapshot() {
 		if link.Up && link.Loopback {
-			loopbacks = append(loopbacks, addressesOf(link)...)
+			loopbacks = append(loopbacks, addressesOf(link.AddressesLike(like))...)
 		} else if link.Up {
-			ports = append(ports, addressesOf(link)...)
+			ports = append(ports, addressesOf(link.AddressesLike(like))...)
 		}
 	}
 	slices.SortFunc(ports, netip.Addr.Compare)
@@ -73,14 +73,12 @@ func (m *Module) addresses(vrf string) []netip.Addr {
 }
 
 func (m *Module) owns(vrf string, address netip.Addr) bool {
-	return slices.Contains(m.addresses(vrf), address)
+	return slices.Contains(m.addresses(vrf, address), address)
 }
 
-func addressesOf(link nsm.Interface) (addresses []netip.Addr) {
-	for _, prefix := range link.Addresses {
-		if prefix.Addr().Is4() {
-			addresses = append(addresses, prefix.Addr())
-		}
+func addressesOf(prefixes []netip.Prefix) (addresses []netip.Addr) {
+	for _, prefix := range prefixes {
+		addresses = append(addresses, prefix.Addr())
 	}
 	return addresses
 }

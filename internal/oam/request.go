@@ -29,10 +29,10 @@ type Patience struct {
 
 // A Host is the target of ICMP.
 type Host struct {
-	Address      netip.Addr `json:"address" required:"true" doc:"The IPv4 address to reach."`
+	Address      netip.Addr `json:"address" required:"true" doc:"The IPv4 or global IPv6 address to reach."`
 	VRF          string     `json:"vrf,omitzero" doc:"The VRF to send in. The default is the global table."`
 	Source       netip.Addr `json:"source,omitzero" doc:"One of this router's addresses in that table. The default is that of the outgoing link, or across a VPN of a circuit."`
-	Size         uint16     `json:"size" default:"84" minimum:"28" maximum:"16000" doc:"The bytes of each IP packet, with its header."`
+	Size         uint16     `json:"size" default:"84" minimum:"28" maximum:"16000" doc:"The bytes of each IP packet, with its header. IPv6 needs 48 or more."`
 	DontFragment bool       `json:"dont-fragment" doc:"Forbid fragments, to find the path's MTU."`
 }
 

@@ -239,7 +239,7 @@ func (r *responder) heard(l *listener, packet []byte, labelled bool, received ti
 
 // ownAddress is what this router calls itself in a reply.
 func (r *responder) ownAddress(link nsm.Interface) netip.Addr {
-	if own := addressesOf(link); len(own) > 0 && !r.owns(nsm.Global, r.settings.routerID) {
+	if own := addressesOf(link.Addresses); len(own) > 0 && !r.owns(nsm.Global, r.settings.routerID) {
 		return own[0]
 	}
 	return r.settings.routerID

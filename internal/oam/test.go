@@ -167,7 +167,9 @@ func exchange(inbox Inbox, timeout config.Duration, deadline time.Time, send fun
 // ownSource checks the source that a request names, or else that which it would get.
 func (m *Module) ownSource(vrf string, asked, otherwise netip.Addr, p config.Problems) netip.Addr {
 	source := cmp.Or(asked, otherwise)
-	if !m.owns(vrf, source) {
+	if source.Is4() != otherwise.Is4() {
+		p.At("source").Addf("%s is of another family than the target; name an address such as %s", source, otherwise)
+	} else if !m.owns(vrf, source) {
 		p.At("source").Addf("%s is not on a link that is up in %s; name an address that is", source, tableName(vrf))
 	}
 	return source

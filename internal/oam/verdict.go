@@ -67,7 +67,7 @@ func (q *query) mismatched(depth int) bool {
 		}
 	}
 	if (d.Router == q.settings.routerID || q.owns(nsm.Global, d.Router)) &&
-		(!d.Interface.IsValid() || slices.Contains(addressesOf(q.link), d.Interface)) &&
+		(!d.Interface.IsValid() || slices.Contains(addressesOf(q.link.Addresses), d.Interface)) &&
 		(len(d.Labels) == 0 || slices.Equal(expected, arrived)) {
 		return false
 	}
@@ -78,7 +78,7 @@ func (q *query) mismatched(depth int) bool {
 
 func (q *query) reportArrival() {
 	place := echo.Place{Router: q.settings.routerID}
-	if own := addressesOf(q.link); len(own) > 0 {
+	if own := addressesOf(q.link.Addresses); len(own) > 0 {
 		place.Interface = own[0]
 	} else {
 		place.Index = uint32(q.link.Index)
