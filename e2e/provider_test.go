@@ -32,6 +32,7 @@ type provider struct {
 	// ospf has more keys of the instance, and links more of its interfaces, by name.
 	ospf  string
 	links map[string]string
+	ipv6  bool // whether BGP also carries IPv6
 }
 
 func (p provider) yaml() string {
@@ -44,8 +45,12 @@ func (p provider) yaml() string {
 		ospf = append(ospf, name+": "+strings.Replace(pointToPoint, "}", ", "+p.links[name]+"}", 1))
 		ldp = append(ldp, name+": {}")
 	}
+	var families string
+	if p.ipv6 {
+		families = "families: [vpnv4, vpnv6]"
+	}
 	for _, peer := range p.peers {
-		peers = append(peers, fmt.Sprintf("10.0.0.%d: {}", peer))
+		peers = append(peers, fmt.Sprintf("10.0.0.%d: {%s}", peer, families))
 	}
 	return fmt.Sprintf(`
 router-id: 10.0.0.%[1]d

@@ -10,6 +10,7 @@ import (
 	"os"
 	"slices"
 
+	"github.com/selvedge-pe/selvedge/internal/kernel/rtnl"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
 )
 
@@ -79,13 +80,27 @@ func addIPv6Settings(wanted settings, device nsm.Device) {
 	}
 }
 
+func needsLinkLocal(l *link, device nsm.Device) bool {
+	return device.Role != nsm.Trunk && !l.loopback() && l.Attrs().EncapType == "ether"
+}
+
 // keepLinkLocal has Linux give a link its link-local address.
 func keepLinkLocal(wanted settings, l *link, device nsm.Device) {
 	found, _ := l.memo()
 	_, changed := found[settingAddressMode]
-	if mode, _ := l.get(settingAddressMode); device.Role != nsm.Trunk && !l.loopback() && (changed || mode == addressesNone) {
+	if mode, _ := l.get(settingAddressMode); needsLinkLocal(l, device) && (changed || mode == addressesNone) {
 		wanted[settingAddressMode] = addressesEUI64
 	}
+}
+
+// restoreLinkLocal mends the loss of that address, without which a link finds no
+// neighbor. Linux makes it only when the link comes up, or the mode changes.
+func (p *linker) restoreLinkLocal(l *link, device nsm.Device) error {
+	if !p.ipv6 || !needsLinkLocal(l, device) || !l.hasCarrier() || slices.ContainsFunc(l.addresses, rtnl.Address.LinkLocal) {
+		return nil
+	}
+	mode, _ := l.get(settingAddressMode) // On a link without IPv6, setting it does nothing either.
+	return cmp.Or(p.set(l, settingAddressMode, addressesNone), p.set(l, settingAddressMode, mode))
 }
 
 // minimumMTU is that of IPv6 (RFC 8200 §5).

@@ -230,7 +230,7 @@ func (p *linker) setUp(device nsm.Device) error {
 		// Up and outside its VRF, a customer's port would be in the global table.
 		return cmp.Or(p.shut(l), p.removeAddresses(l, device.Addresses), err)
 	}
-	return cmp.Or(p.setAddresses(l, device.Addresses), err)
+	return cmp.Or(p.setAddresses(l, device.Addresses), p.restoreLinkLocal(l, device), err)
 }
 
 // find returns the device's link, which it creates if it is of a kind that we make.

@@ -17,7 +17,8 @@ const (
 
 // report gives the node's state, its kernel's and its log.
 func (n *Node) report() string {
-	kernel := "ip -br address; ip -4 route show table all | grep -Ev '^(local|broadcast)' || true"
+	kernel := "ip -br address; ip -4 route show table all | grep -Ev '^(local|broadcast)' || true" +
+		"; ip -6 route show table all | grep -Ev '^(local|anycast|multicast|fe80::/64)' || true"
 	if n.net.mpls {
 		kernel += "; ip nexthop; ip -M route"
 	}

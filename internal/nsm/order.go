@@ -2,6 +2,7 @@ package nsm
 
 import (
 	"encoding/binary"
+	"math"
 	"net/netip"
 	"slices"
 )
@@ -12,12 +13,17 @@ const placeBits = 26
 // SortByPrefix is a stable sort by masked prefixes. Those of IPv4 it sorts as
 // integers, which is many times faster than comparing them.
 func SortByPrefix[T any](items []T, prefixOf func(*T) netip.Prefix) {
-	keys := make([]uint64, len(items))
+	compare := func(a, b T) int { return prefixOf(&a).Compare(prefixOf(&b)) }
+	keys, ipv6 := make([]uint64, len(items)), 0
 	for i := range items {
 		prefix := prefixOf(&items[i])
-		if !prefix.Addr().Is4() || i >= 1<<placeBits {
-			slices.SortStableFunc(items, func(a, b T) int { return prefixOf(&a).Compare(prefixOf(&b)) })
+		if !prefix.IsValid() || i >= 1<<placeBits {
+			slices.SortStableFunc(items, compare)
 			return
+		}
+		if prefix.Addr().Is6() { // They go to the end, and are compared there.
+			keys[i], ipv6 = math.MaxUint64>>placeBits<<placeBits|uint64(i), ipv6+1
+			continue
 		}
 		address := prefix.Addr().As4()
 		keys[i] = uint64(binary.BigEndian.Uint32(address[:]))<<32 | uint64(prefix.Bits())<<placeBits | uint64(i)
@@ -35,6 +41,7 @@ func SortByPrefix[T any](items []T, prefixOf func(*T) netip.Prefix) {
 		}
 		items[to] = held
 	}
+	slices.SortStableFunc(items[len(items)-ipv6:], compare)
 }
 
 // Covers reports whether a route to outer is a match for all of inner.

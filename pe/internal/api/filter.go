@@ -1,6 +1,7 @@
 package api
 
 import (
+	"net/netip"
 	"reflect"
 	"runtime"
 	"slices"
@@ -24,6 +25,7 @@ func (q *rowQuery) filter(fields rowFields, vrf *string) (keep filter, values wa
 		} else if !hasValue {
 			return nil, nil, wrong("query.where", "%q has no value; write %s=VALUE", key, key)
 		}
+		value = canonical(field.Type, value)
 		keep, values[key] = append(keep, func() valueTest { return having(field, value) }), value
 	}
 	if len(q.Labels) > 0 {
@@ -33,6 +35,20 @@ func (q *rowQuery) filter(fields rowFields, vrf *string) (keep filter, values wa
 		keep = append(keep, func() valueTest { return fields.search(q.Search) })
 	}
 	return keep, values, nil
+}
+
+// canonical spells an address or a prefix as the rows do: IPv6 has many spellings.
+func canonical(t reflect.Type, value string) string {
+	if t.Kind() == reflect.Slice {
+		t = t.Elem()
+	}
+	if address, err := netip.ParseAddr(value); err == nil && t == reflect.TypeFor[netip.Addr]() {
+		return address.String()
+	}
+	if prefix, err := netip.ParsePrefix(value); err == nil && t == reflect.TypeFor[netip.Prefix]() {
+		return prefix.String()
+	}
+	return value
 }
 
 func having(field reflect.StructField, value string) valueTest {
