@@ -23,12 +23,46 @@ type adjacency struct {
 	stale bool
 	// untried means that there has been no session since its first hello.
 	untried bool
-	bfd     *bfdWatch
+	// gtsm is the G flag of its hellos. dualStack means that they have that capability, and ours too.
+	gtsm, dualStack bool
+	bfd             *bfdWatch
+}
+
+// carries is false in the family that the session does not run over.
+func (a *adjacency) carries() bool { return a.channel.ipVersion() == familyOf(a.neighbor.address) }
+
+// carriers counts the adjacencies that keep the session.
+func (n *neighbor) carriers() (count int) {
+	for a := range n.adjacencies {
+		if a.carries() {
+			count++
+		}
+	}
+	return count
+}
+
+func (c *channel) holdTime(hello wire.Hello) time.Duration {
+	proposed := defaultLinkHold
+	if c.target.IsValid() {
+		proposed = defaultTargetedHold
+	}
+	return min(c.timers().hold, cmp.Or(time.Duration(hello.HoldTime)*time.Second, proposed))
 }
 
 func (c *channel) take(from netip.Addr, sender wire.ID, hello wire.Hello) (refusal string) {
-	address := cmp.Or(hello.Transport, from)
-	if a := c.adjacencies[sender.LSR]; a != nil && sender.Space == 0 && a.neighbor.address != address {
+	if sender.Space != 0 {
+		return fmt.Sprintf("%s is not a platform-wide label space", sender)
+	}
+	dualStack, refusal := c.checkFamily(sender.LSR, hello)
+	if refusal != "" {
+		return refusal
+	}
+	c.e.channels[c.channelKey] = c // A target that is only answered may have ended with the old session.
+	address := cmp.Or([...]netip.Addr{ipv4: hello.Transport, ipv6: hello.Transport6}[c.ipVersion()], from)
+	if n := c.e.neighbors[sender.LSR]; n != nil && familyOf(n.address) != c.ipVersion() {
+		address = n.address
+	}
+	if a := c.adjacencies[sender.LSR]; a != nil && a.neighbor.address != address {
 		a.drop(wire.Shutdown, "its transport address changed")
 		defer c.endIfUnused()
 	}
@@ -44,16 +78,12 @@ func (c *channel) take(from netip.Addr, sender wire.ID, hello wire.Hello) (refus
 		c.adjacencies[sender.LSR], a.neighbor.adjacencies[a] = a, true
 		c.e.log.Info("adjacency up", "neighbor", sender.LSR, "on", c.String(), "address", from)
 	}
-	if a.source != from {
-		a.source = from
+	if a.source != from || a.gtsm != hello.GTSM || a.dualStack != dualStack {
+		a.source, a.gtsm, a.dualStack = from, hello.GTSM, dualStack
 		a.followBFD()
 		c.e.review.Within(0)
 	}
-	proposed := defaultLinkHold
-	if c.target.IsValid() {
-		proposed = defaultTargetedHold
-	}
-	a.hold = min(c.timers().hold, cmp.Or(time.Duration(hello.HoldTime)*time.Second, proposed))
+	a.hold = c.holdTime(hello)
 	a.expiry.Reset(a.hold)
 
 	changed := known && (a.stale || a.sequence != hello.ConfigSequence)
@@ -85,9 +115,7 @@ func (e *engine) whyUnwelcome(sender wire.ID, address netip.Addr) string {
 	switch {
 	case sender.LSR == e.id.LSR:
 		return fmt.Sprintf("it has this router's own ID, %s", sender.LSR)
-	case sender.Space != 0:
-		return fmt.Sprintf("%s is not a platform-wide label space", sender)
-	case address == e.address || !address.IsGlobalUnicast() && !address.IsLinkLocalUnicast():
+	case address == e.local(address) || !fitForSessions(address):
 		return fmt.Sprintf("%s cannot be its transport address", address)
 	case e.lacksPassword(sender.LSR):
 		return fmt.Sprintf("%s has no password under neighbors, and require-password is set", sender.LSR)
@@ -118,7 +146,7 @@ func (a *adjacency) expire() {
 	switch {
 	case n.help != nil:
 		a.stale = true
-	case !a.stale && len(n.adjacencies) == 1 && n.operational() && n.session.mayRestart():
+	case !a.stale && a.carries() && n.carriers() == 1 && n.operational() && n.session.mayRestart():
 		a.stale = true
 		n.abort(wire.HoldTimerExpired, reason)
 	default:
@@ -127,8 +155,23 @@ func (a *adjacency) expire() {
 	}
 }
 
-// RFC 5036 §2.5.5: the session ends with the last adjacency.
+// RFC 5036 §2.5.5, RFC 7552 §6.2: the session ends with the last adjacency of its family.
 func (a *adjacency) drop(status wire.Status, reason string) {
+	if a.forget(reason); a.neighbor.carriers() == 0 {
+		a.neighbor.dropAdjacencies(status, reason)
+	}
+}
+
+// dropAdjacencies is the end of a neighbor.
+func (n *neighbor) dropAdjacencies(status wire.Status, reason string) {
+	for a := range n.adjacencies {
+		a.forget(reason)
+		a.channel.endIfUnused()
+	}
+	n.remove(status, reason)
+}
+
+func (a *adjacency) forget(reason string) {
 	e, n := a.channel.e, a.neighbor
 	e.log.Warn("adjacency down", "neighbor", n.id, "on", a.channel.String(), "reason", reason, "address", a.source)
 	a.expiry.Stop()
@@ -140,7 +183,4 @@ func (a *adjacency) drop(status wire.Status, reason string) {
 	delete(n.adjacencies, a)
 	e.touch(a.channel.target)
 	e.review.Within(0)
-	if len(n.adjacencies) == 0 {
-		n.remove(status, reason)
-	}
 }

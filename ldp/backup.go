@@ -1,6 +1,7 @@
 package ldp
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -42,7 +43,7 @@ func (e *engine) withBackups(f *fec, path []nsm.NextHop) []nsm.NextHop {
 	if left <= 0 {
 		return nil
 	}
-	e.expireBackups.Within(left)
+	e.expiry.Within(left)
 	return path
 }
 
@@ -62,6 +63,7 @@ func (e *engine) rerouted(from, to []nsm.NextHop) {
 			r.linger.Stop()
 			if r.hops[hop]++; r.hops[hop] == 1 {
 				e.publishRepair(hop)
+				e.reviewNeeds()
 			}
 		}
 	}
@@ -70,6 +72,7 @@ func (e *engine) rerouted(from, to []nsm.NextHop) {
 			if r.hops[hop]--; r.hops[hop] == 0 {
 				delete(r.hops, hop)
 				e.bus.Repairs.Delete(hop)
+				e.reviewNeeds()
 			}
 			if len(r.hops) == 0 {
 				r.linger.Reset(repairLinger)
@@ -155,6 +158,7 @@ func (e *engine) whyNotBackedUp(prefix netip.Prefix, hop nsm.NextHop) string {
 		return fmt.Sprintf("%s, the remote LFA, does not answer; it must accept targeted hellos at that address", hop.Repair)
 	case !n.hasLabels():
 		return fmt.Sprintf("the session with %s, the remote LFA, is down", hop.Repair)
+	default:
+		return fmt.Sprintf("%s, the remote LFA, %s", hop.Repair, cmp.Or(n.whyUnusable(prefix), "has given none"))
 	}
-	return fmt.Sprintf("%s, the remote LFA, has given none", hop.Repair)
 }

@@ -24,7 +24,7 @@ func (a *adjacency) wantedBFD() (nsm.BFDKey, *nsm.BFDConfig) {
 	case c.link != "":
 		return nsm.BFDKey{Interface: c.link, Peer: a.source}, e.config.Interfaces[c.link].BFD
 	case e.config.Targeted.BFD != nil && slices.Contains(e.config.Targeted.Peers, c.target):
-		return nsm.BFDKey{Local: e.address, Peer: c.target}, e.config.Targeted.BFD
+		return nsm.BFDKey{Local: e.local(c.target), Peer: c.target}, e.config.Targeted.BFD
 	}
 	return nsm.BFDKey{}, nil
 }
@@ -47,12 +47,21 @@ func (a *adjacency) followBFD() {
 		// RFC 5882 §4.3.2: BFD that shares the fate of a restarting control plane
 		// says nothing of forwarding.
 		if failed && (a.neighbor.help == nil || w.independent || state.Independent) {
-			a.drop(wire.Shutdown, fmt.Sprintf("BFD has found the path to %s down", key.Peer))
-			a.channel.endIfUnused()
+			a.fail(fmt.Sprintf("BFD has found the path to %s down", key.Peer))
 		}
 	})
 	a.unwatchBFD()
 	a.bfd = w
+}
+
+// fail drops an adjacency, and that of the other family on its link.
+func (a *adjacency) fail(reason string) {
+	for other := range a.neighbor.adjacencies {
+		if other == a || a.channel.link != "" && other.channel.link == a.channel.link {
+			other.drop(wire.Shutdown, reason)
+			other.channel.endIfUnused()
+		}
+	}
 }
 
 func (a *adjacency) unwatchBFD() {

@@ -1,8 +1,6 @@
 package ldp
 
 import (
-	"cmp"
-	"fmt"
 	"net/netip"
 	"slices"
 	"time"
@@ -12,25 +10,42 @@ import (
 	"github.com/selvedge-pe/selvedge/ldp/internal/wire"
 )
 
+// A route is what counts of one in the global table.
+type route struct {
+	hops      []nsm.NextHop // none unless they are direct
+	metric    uint32
+	connected bool
+}
+
+// A binding is a label as it is advertised.
+type binding struct {
+	label mpls.Label
+	trace wire.Trace
+}
+
 // A fec is a prefix that this router has a route to, or owns.
 type fec struct {
 	prefix netip.Prefix
-	// The route's; no hops if it has none.
-	hops      []nsm.NextHop
-	metric    uint32
-	connected bool
+	// route is its own or, between areas, the longest that covers it.
+	route
+	// pinned keeps one without a route of its own for a neighbor that is restarting.
+	pinned time.Time
 
 	// label is kept while the route leads elsewhere, so that a path which breaks
 	// and mends has the same one. It is zero until it is first needed.
 	label      mpls.Label
 	advertised wire.Optional[mpls.Label]
+	trace      wire.Trace
+	loops      loopCount
 	// path is where labelled packets go, as on the bus.
 	path []nsm.NextHop
 	// stranded is when the path lost its last hop that is not a backup.
 	stranded time.Time
 }
 
-func (f *fec) owner() string { return "ldp " + f.prefix.String() }
+const ownerPrefix = "ldp "
+
+func (f *fec) owner() string { return ownerPrefix + f.prefix.String() }
 
 func (e *engine) fec(prefix netip.Prefix) *fec {
 	f := e.fecs[prefix]
@@ -49,59 +64,97 @@ func (e *engine) decideAll() {
 	}
 }
 
+// reconsider decides a prefix, if it is or may become a FEC.
+func (e *engine) reconsider(prefix netip.Prefix) {
+	if e.fecs[prefix] != nil || e.mayBeCovered(prefix) {
+		e.decide(e.fec(prefix))
+	}
+}
+
 // decide works out a FEC's path and label, and tells whom it concerns.
 func (e *engine) decide(f *fec) {
+	e.follow(f)
 	if e.halfLearned() {
 		return
 	}
-	var path []nsm.NextHop
+	for s := range e.selective {
+		s.solicit(f)
+	}
+	var path, exits []nsm.NextHop
 	var label wire.Optional[mpls.Label]
 	switch {
-	case e.isEgress(f) && e.config.ExplicitNull:
-		label = wire.Some(mpls.ExplicitNull)
+	case !e.labelsFor(f.prefix):
 	case e.isEgress(f):
-		label = wire.Some(mpls.ImplicitNull)
+		label = wire.Some(e.null(f.prefix))
 	default:
-		// RFC 5036 §2.6.1.2: no label of ours before the next hop has given one.
-		if path = e.withBackups(f, e.labelledHops(f)); len(path) > 0 && e.acquireLabel(f) {
+		path = e.withBackups(f, e.labelledHops(f))
+		// RFC 5036 §2.6.1, and RFC 5283 §5: between areas, control is always ordered.
+		atOnce := e.config.Control == independent && len(f.hops) > 0 && !e.covered[f]
+		if atOnce && len(path) == 0 {
+			exits = e.exits(f)
+		}
+		if (atOnce || len(path) > 0) && e.acquireLabel(f) {
 			label = wire.Some(f.label)
 		}
 	}
-	e.publish(f, path)
-	e.bind(f, label)
+	e.publish(f, path, exits)
+	e.bind(f, label, e.traceOf(f))
+	if e.covered[f] {
+		e.passOnDenial(f)
+	}
 	switch {
+	case !e.labelsFor(f.prefix), len(f.hops) == 0 && !e.isEgress(f):
+		e.denyRequests(f.prefix, wire.NoRoute)
+		e.releaseLabel(f)
 	case e.isEgress(f):
 		e.releaseLabel(f)
-	case len(f.hops) == 0:
-		for s := range e.peers() {
-			s.denyRequest(f.prefix, wire.NoRoute)
-		}
-		e.releaseLabel(f)
+	}
+	if len(f.hops) == 0 && !e.isEgress(f) && !e.covered[f] {
 		delete(e.fecs, f.prefix)
 	}
 }
 
-func (e *engine) bind(f *fec, label wire.Optional[mpls.Label]) {
-	old := f.advertised
-	if old == label {
-		return
+func (e *engine) labelsFor(prefix netip.Prefix) bool {
+	return !e.config.HostRoutesOnly || prefix.IsSingleIP()
+}
+
+func (e *engine) null(prefix netip.Prefix) mpls.Label {
+	if e.config.ExplicitNull {
+		return familyOf(prefix.Addr()).explicitNull()
 	}
-	if f.advertised = label; label.Present {
+	return mpls.ImplicitNull
+}
+
+// exits are the next hops that leave the LDP network. Anywhere else, taking our
+// label off would hand the one below to a router that did not assign it
+// (RFC 3031 §3.22).
+func (e *engine) exits(f *fec) []nsm.NextHop {
+	return slices.DeleteFunc(slices.Clone(f.hops), func(hop nsm.NextHop) bool {
+		_, inside := e.config.Interfaces[hop.Interface]
+		return inside || hop.Backup || !hop.Gateway.IsValid()
+	})
+}
+
+func (e *engine) bind(f *fec, label wire.Optional[mpls.Label], trace wire.Trace) {
+	switch {
+	case f.advertised == label && (f.trace == trace || !label.Present):
+		return
+	case f.advertised == label:
+	case label.Present:
 		e.bus.Bindings.Set(f.prefix, label.Value)
-	} else {
+	default:
 		e.bus.Bindings.Delete(f.prefix)
 	}
+	f.advertised, f.trace = label, trace
 	for s := range e.peers() {
-		if old.Present {
-			s.send(labelMessage(wire.TypeLabelWithdraw, f.prefix, old.Value))
-		}
-		if label.Present {
-			s.advertise(f)
-		}
+		s.tell(f)
 	}
 }
 
 func (e *engine) labelledHops(f *fec) (path []nsm.NextHop) {
+	if e.damped(f) {
+		return nil
+	}
 	for _, hop := range f.hops {
 		if labels, ok := e.labelsOver(f.prefix, hop); ok {
 			hop.Labels, hop.Repair = labels, netip.Addr{}
@@ -124,70 +177,25 @@ func usableLabel(n *neighbor, prefix netip.Prefix) (mpls.Label, bool) {
 	if n == nil {
 		return 0, false
 	}
-	label, ok := n.label(prefix)
-	return label, ok && usable(label)
+	b, ok := n.binding(prefix)
+	return b.label, ok && usable(b.label, prefix) && n.imports(prefix) && n.e.whyLooped(b.trace) == ""
 }
 
-// usable leaves out the reserved labels that mean nothing for an IPv4 prefix.
-func usable(label mpls.Label) bool {
-	return label >= mpls.FirstUnreserved || label == mpls.ImplicitNull || label == mpls.ExplicitNull
+// usable leaves out the reserved labels that mean nothing for a prefix.
+func usable(label mpls.Label, prefix netip.Prefix) bool {
+	return label >= mpls.FirstUnreserved || label == mpls.ImplicitNull || label == familyOf(prefix.Addr()).explicitNull()
 }
 
-// neighborBehind finds a next hop's router among those adjacent on its link,
-// by the addresses that they have advertised (RFC 5036 §2.7) or speak from.
-func (e *engine) neighborBehind(hop nsm.NextHop) (found *neighbor) {
-	c := e.channels[channelKey{link: hop.Interface}]
-	if c == nil {
-		return nil
+// giver is the neighbor whose label for a FEC a next hop needs, or nil.
+func (e *engine) giver(hop nsm.NextHop) *neighbor {
+	if hop.Repair.IsValid() {
+		return e.repairRouter(hop.Repair)
 	}
-	for _, a := range c.adjacencies {
-		if a.source == hop.Gateway {
-			return a.neighbor
-		}
-		if a.neighbor.hasAddress(hop.Gateway) {
-			found = a.neighbor
-		}
-	}
-	return found
+	return e.neighborBehind(hop)
 }
 
 func (n *neighbor) isNextHop(hop nsm.NextHop) bool {
 	return !hop.Backup && n.e.neighborBehind(hop) == n
-}
-
-// whyNoPath explains a FEC that is not ours and has no label to advertise.
-func (e *engine) whyNoPath(f *fec) (reason string) {
-	if e.halfLearned() {
-		return "this router is restarting, and waits for its routes"
-	}
-	if len(f.path) > 0 {
-		return nsm.ErrNoLabels.Error()
-	}
-	for _, hop := range f.hops {
-		if !hop.Backup {
-			reason = cmp.Or(reason, e.whyNotLabelled(f.prefix, hop))
-		}
-	}
-	return reason
-}
-
-func (e *engine) whyNotLabelled(prefix netip.Prefix, hop nsm.NextHop) string {
-	n := e.neighborBehind(hop)
-	switch {
-	case e.channels[channelKey{link: hop.Interface}] == nil:
-		return fmt.Sprintf("the route leaves by %s, which is not under ldp.interfaces", hop.Interface)
-	case n == nil:
-		return fmt.Sprintf("the next hop (%s) is not an LDP neighbor on that link", hop)
-	case !n.hasLabels():
-		return fmt.Sprintf("the session with %s, the next hop, is down", n.id)
-	}
-	if label, ok := n.label(prefix); ok {
-		return fmt.Sprintf("%s, the next hop, gave the reserved label %d", n.id, uint32(label))
-	}
-	if n.operational() && n.session.overflowed {
-		return fmt.Sprintf("%s, the next hop, gives more labels than are kept; raise ldp.max-labels and clear the session", n.id)
-	}
-	return fmt.Sprintf("%s, the next hop, has given no label", n.id)
 }
 
 func (e *engine) acquireLabel(f *fec) bool {
@@ -206,14 +214,17 @@ func (e *engine) releaseLabel(f *fec) {
 }
 
 // publish offers the path to packets under our label and, if it leads to one
-// router, to those who need a tunnel there.
-func (e *engine) publish(f *fec, path []nsm.NextHop) {
-	f.path = path
+// router, to those who need a tunnel there. Exits serve only the former.
+func (e *engine) publish(f *fec, path, exits []nsm.NextHop) {
+	hops := exits
+	if f.path = path; len(path) > 0 {
+		hops = path
+	}
 	if f.label != 0 {
-		if old, _ := e.bus.LabelRoutes.Get(f.label); len(path) == 0 {
+		if old, _ := e.bus.LabelRoutes.Get(f.label); len(hops) == 0 {
 			e.bus.LabelRoutes.Delete(f.label)
-		} else if !slices.Equal(old.NextHops, path) {
-			e.bus.LabelRoutes.Set(f.label, nsm.LabelRoute{Owner: f.owner(), NextHops: path})
+		} else if !slices.Equal(old.NextHops, hops) {
+			e.bus.LabelRoutes.Set(f.label, nsm.LabelRoute{Owner: f.owner(), NextHops: hops})
 		}
 	}
 	switch {

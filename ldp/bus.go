@@ -10,26 +10,35 @@ import (
 
 func (e *engine) interfacesChanged(batch nsm.Batch[string, nsm.Interface]) {
 	for _, change := range batch.Changes {
-		link := change.Value
-		link.Addresses = slices.DeleteFunc(slices.Clone(link.Addresses), func(p netip.Prefix) bool { return !p.Addr().Is4() })
-		if e.interfaces[change.Key] = link; change.Deleted {
+		if e.interfaces[change.Key] = change.Value; change.Deleted {
 			delete(e.interfaces, change.Key)
 		}
-		if c := e.channels[channelKey{link: change.Key}]; c != nil {
-			c.greet()
+		for _, f := range slices.Backward(families[:]) { // RFC 7552 §6.1: IPv6 first.
+			if c := e.channels[channelKey{link: change.Key, family: f}]; c != nil {
+				c.greet()
+			}
 		}
 	}
+	e.surveyAddresses()
+	e.review.Within(0)
+}
 
+func (e *engine) surveyAddresses() {
 	addresses, loopbacks := map[netip.Addr]bool{}, map[netip.Prefix]bool{}
-	for _, link := range e.interfaces {
-		for _, address := range link.Addresses {
-			if !link.Up {
-				continue
+	for name, link := range e.interfaces {
+		if !link.Up {
+			continue
+		}
+		for _, network := range slices.Concat(link.Addresses, link.Addresses6) {
+			if address := network.Addr(); e.config.speaks(familyOf(address)) && !address.Is4In6() {
+				addresses[address] = true
+				if link.Loopback {
+					loopbacks[hostPrefix(address)] = true
+				}
 			}
-			addresses[address.Addr()] = true
-			if link.Loopback {
-				loopbacks[hostPrefix(address.Addr())] = true
-			}
+		}
+		if link.LinkLocal.IsValid() && e.config.runs(name, ipv6) {
+			addresses[link.LinkLocal] = true
 		}
 	}
 	for s := range e.peers() {
@@ -40,7 +49,15 @@ func (e *engine) interfacesChanged(batch nsm.Batch[string, nsm.Interface]) {
 	for prefix := range loopbacks {
 		e.fec(prefix)
 	}
-	e.review.Within(0)
+}
+
+// surveyRoutes finds the FECs of a family that has just been turned on.
+func (e *engine) surveyRoutes() {
+	for prefix, r := range e.routes {
+		if len(r.hops) > 0 && e.config.speaks(familyOf(prefix.Addr())) {
+			e.fec(prefix)
+		}
+	}
 }
 
 func without(all, left map[netip.Addr]bool) iter.Seq[netip.Addr] {
@@ -54,19 +71,27 @@ func without(all, left map[netip.Addr]bool) iter.Seq[netip.Addr] {
 }
 
 func (e *engine) routesChanged(batch nsm.Batch[netip.Prefix, nsm.Route]) {
+	covering := map[netip.Prefix]bool{}
 	for _, change := range batch.Changes {
-		if !change.Key.Addr().Is4() {
-			continue
+		prefix, hops := change.Key, change.Value.NextHops
+		if len(hops) > 0 && hops[0].Kind != nsm.Direct {
+			hops = nil
 		}
-		f, route := e.fec(change.Key), change.Value
-		before := f.hops
-		f.hops, f.metric, f.connected = nil, route.Metric, route.Source.Protocol == nsm.Connected
-		if len(route.NextHops) > 0 && route.NextHops[0].Kind == nsm.Direct {
-			f.hops = route.NextHops
+		if e.routes[prefix] = (route{hops, change.Value.Metric, change.Value.Source.Protocol == nsm.Connected}); change.Deleted || !fitForLabels(prefix) {
+			delete(e.routes, prefix)
 		}
-		e.rerouted(before, f.hops)
-		e.decide(f)
+		if len(e.covered) > 0 && !prefix.IsSingleIP() {
+			covering[prefix] = true
+		}
 	}
+	// Only now, or a prefix whose route gives way to a summary would be withdrawn in between.
+	for _, change := range batch.Changes {
+		if e.config.speaks(familyOf(change.Key.Addr())) {
+			e.decide(e.fec(change.Key))
+		}
+	}
+	e.decideCovered(covering)
+	e.guardSessions()
 	// Hellos usually come before the IGP has a route to their sender.
 	for _, n := range e.neighbors {
 		leadsThere := func(change nsm.Change[netip.Prefix, nsm.Route]) bool {

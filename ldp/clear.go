@@ -38,6 +38,29 @@ func (m *Module) ClearNeighbors(ctx context.Context, name netip.Addr) (int, erro
 	})
 }
 
+// ClearAdjacencies drops a neighbor's hello adjacencies, or given the zero address
+// each one's, on a link or, given no name, everywhere. A session ends with its last.
+// It counts them.
+func (m *Module) ClearAdjacencies(ctx context.Context, link string, name netip.Addr) (int, error) {
+	e := m.engine.Load()
+	return loop.Ask(ctx, e.loop, func() int {
+		var chosen []*adjacency
+		for _, n := range e.neighbors {
+			for a := range n.adjacencies {
+				if n.answersTo(name) && (link == "" || a.channel.link == link) {
+					chosen = append(chosen, a)
+				}
+			}
+		}
+		for _, a := range chosen {
+			if a.neighbor.adjacencies[a] {
+				a.fail("cleared by the operator")
+			}
+		}
+		return len(chosen)
+	})
+}
+
 // ClearCounters zeroes a neighbor's counters, or given the zero address all of
 // LDP's. It counts the neighbors, links and targets.
 func (m *Module) ClearCounters(ctx context.Context, name netip.Addr) (int, error) {

@@ -3,16 +3,33 @@ package ldp
 import (
 	"cmp"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/selvedge-pe/selvedge/internal/config"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/internal/policy"
 )
 
 // Config is the ldp section of the configuration.
 type Config struct {
-	TransportAddress netip.Addr `json:"transport-address,omitzero" doc:"Local address of sessions and of targeted hellos. The default is the router ID."`
-	ExplicitNull     bool       `json:"explicit-null" doc:"Advertise explicit null for this router's own prefixes, so that the last hop keeps a label, in place of implicit null."`
+	TransportAddress netip.Addr  `json:"transport-address,omitzero" doc:"Local address of sessions and of targeted hellos. The default is the router ID."`
+	ExplicitNull     bool        `json:"explicit-null" doc:"Advertise explicit null for this router's own prefixes, so that the last hop keeps a label, in place of implicit null."`
+	IPv6             *IPv6Config `json:"ipv6,omitempty" doc:"Find neighbors and exchange labels for IPv6 as well as for IPv4."`
+
+	Control       string           `json:"control" default:"ordered" enum:"ordered,independent" doc:"ordered gives a prefix a label once its next hop has given one. independent does so at once, and a label then no longer stands for a whole path."`
+	Advertisement string           `json:"advertisement" default:"unsolicited" enum:"unsolicited,on-demand" doc:"With on-demand, a neighbor that wants it too gets only the labels that it asks for. Changing it restarts the sessions concerned."`
+	Retention     string           `json:"retention" default:"liberal" enum:"liberal,conservative" doc:"liberal keeps every label. conservative keeps those of next hops and backups, and asks for others when routes move."`
+	RequestRetry  config.Duration  `json:"request-retry" default:"5s" minimum:"1s" maximum:"1h" doc:"How long to wait before asking for a label again, after a refusal or a loop."`
+	LoopDetection *LoopConfig      `json:"loop-detection,omitempty" doc:"Send hop counts and path vectors, and use no label whose path loops."`
+	InterArea     *InterAreaConfig `json:"inter-area,omitempty" doc:"Let a prefix that has no route of its own follow the longest route that covers it, such as an area's summary."`
+
+	HostRoutesOnly bool       `json:"host-routes-only" doc:"Give labels only to /32 and /128 prefixes."`
+	ExportPolicy   policy.Ref `json:"export-policy,omitzero" match:"neighbor" doc:"The policy that says which prefixes' labels are advertised, and to which LSR IDs. The default is all to all."`
+	ImportPolicy   policy.Ref `json:"import-policy,omitzero" match:"neighbor" doc:"The policy that says which prefixes' labels are used, and from which LSR IDs. The default is all from all."`
+
+	MulticastHellos bool `json:"multicast-hellos" default:"true" doc:"Send and hear hellos on the interfaces. Without them, labels from targeted sessions are used there."`
+	GTSM            bool `json:"gtsm" doc:"Drop a link neighbor's session packets if they have crossed a router, where it agrees and the session has no cause to be multi-hop."`
 
 	HelloHoldTime config.Duration `json:"hello-hold-time" default:"15s" minimum:"1s" maximum:"65534s" doc:"How long a link adjacency lasts without a hello. The lower of the two routers' values is used."`
 	HelloInterval config.Duration `json:"hello-interval,omitzero" minimum:"100ms" maximum:"65533s" doc:"Time between link hellos. The default is a third of the hold time."`
@@ -28,6 +45,31 @@ type Config struct {
 	Interfaces map[string]InterfaceConfig    `json:"interfaces,omitempty" doc:"Provider interfaces on which to find neighbors and to send labelled packets, by name."`
 	Targeted   TargetedConfig                `json:"targeted" doc:"Discovery of routers that need not be on a shared link."`
 	Neighbors  map[netip.Addr]NeighborConfig `json:"neighbors,omitempty" doc:"Settings for sessions with particular routers, by their LSR ID. An entry starts no discovery."`
+}
+
+// The values of keys that are not their defaults.
+const (
+	independent  = "independent"
+	onDemand     = "on-demand"
+	conservative = "conservative"
+)
+
+// IPv6Config makes the router dual-stack (RFC 7552).
+type IPv6Config struct {
+	TransportAddress    netip.Addr `json:"transport-address" required:"true" doc:"Local address of IPv6 sessions and targeted hellos. Changing it restarts those sessions."`
+	TransportPreference string     `json:"transport-preference" default:"ipv6" enum:"ipv4,ipv6" doc:"What carries the session with a dual-stack neighbor, which must prefer the same."`
+}
+
+// LoopConfig is loop detection (RFC 5036 §2.8).
+type LoopConfig struct {
+	MaxHopCount   uint8 `json:"max-hop-count" default:"64" minimum:"1" maximum:"254" doc:"A path of more hops is taken for a loop."`
+	MaxPathVector uint8 `json:"max-path-vector" default:"64" doc:"A path vector of more routers is taken for a loop. 0 does without path vectors, and only counts hops."`
+}
+
+// InterAreaConfig is longest-match label mapping (RFC 5283).
+type InterAreaConfig struct {
+	Policy   policy.Ref     `json:"policy,omitzero" doc:"The policy that says which prefixes may. The default is all."`
+	Requests []netip.Prefix `json:"requests,omitempty" doc:"Prefixes without a route of their own whose labels to ask for on demand, such as the far PEs' loopbacks. Pseudowires' peers need no entry."`
 }
 
 // RestartConfig is graceful restart (RFC 3478), in both roles.
@@ -47,6 +89,13 @@ type InterfaceConfig struct {
 	HelloHoldTime config.Duration `json:"hello-hold-time,omitzero" minimum:"1s" maximum:"65534s" doc:"Replaces ldp.hello-hold-time on this interface."`
 	HelloInterval config.Duration `json:"hello-interval,omitzero" minimum:"100ms" maximum:"65533s" doc:"Replaces ldp.hello-interval on this interface."`
 	BFD           *nsm.BFDConfig  `json:"bfd,omitempty" doc:"Watch each neighbor on this link with BFD, and drop its adjacency when that fails."`
+
+	KeepaliveTime   config.Duration `json:"keepalive-time,omitzero" minimum:"1s" maximum:"65535s" doc:"Replaces ldp.keepalive-time for the neighbors on this interface. The lowest of a neighbor's links counts."`
+	Advertisement   string          `json:"advertisement,omitempty" enum:"unsolicited,on-demand" doc:"Replaces ldp.advertisement for the neighbors on this interface. on-demand takes all of a neighbor's links."`
+	Retention       string          `json:"retention,omitempty" enum:"liberal,conservative" doc:"Replaces ldp.retention for the neighbors on this interface. conservative takes all of a neighbor's links."`
+	MulticastHellos *bool           `json:"multicast-hellos,omitempty" doc:"Replaces ldp.multicast-hellos on this interface."`
+	GTSM            *bool           `json:"gtsm,omitempty" doc:"Replaces ldp.gtsm on this interface."`
+	AddressFamilies []string        `json:"address-families,omitempty" enum:"ipv4,ipv6" doc:"The families that LDP runs for on this interface. The default is IPv4 and, with ldp.ipv6, IPv6."`
 }
 
 // TargetedConfig is extended discovery (RFC 5036 §2.4.2).
@@ -64,53 +113,6 @@ type NeighborConfig struct {
 	KeepaliveTime config.Duration `json:"keepalive-time,omitzero" minimum:"1s" maximum:"65535s" doc:"Replaces ldp.keepalive-time for this neighbor."`
 }
 
-const maxPasswordLength = 80 // Linux's TCP_MD5SIG_MAXKEYLEN
-
-// Validate reports what the tags cannot express.
-func (c *Config) Validate(p config.Problems, routerID netip.Addr) {
-	if c.TransportAddress.IsValid() {
-		p.At("transport-address").UnicastIPv4(c.TransportAddress)
-	}
-	p.At("keepalive-time").WholeSeconds(c.KeepaliveTime)
-	validateHellos(p, c.HelloHoldTime, c.linkTimers(""))
-	for name, link := range c.Interfaces {
-		at := p.At("interfaces", name)
-		at.DeviceName(name)
-		if link.HelloHoldTime != 0 || link.HelloInterval != 0 {
-			validateHellos(at, link.HelloHoldTime, c.linkTimers(name))
-		}
-	}
-	validateHellos(p.At("targeted"), c.Targeted.HelloHoldTime, c.targetedTimers())
-	if c.Targeted.BFD != nil && len(c.Targeted.Peers) == 0 {
-		p.At("targeted", "bfd").Addf("it watches only the routers under peers, and there are none; name them, or remove it")
-	}
-	for i, address := range c.Targeted.Peers {
-		at := p.At("targeted", "peers").Index(i)
-		at.UnicastIPv4(address)
-		if address == cmp.Or(c.TransportAddress, routerID) {
-			at.Addf("%s is this router's own transport address; name another router", address)
-		}
-	}
-	for id, neighbor := range c.Neighbors {
-		at := p.At("neighbors", id.String())
-		if !id.Is4() {
-			at.Addf("%s is not an LSR ID; write the neighbor's router ID, such as 10.0.0.2", id)
-		}
-		at.At("keepalive-time").WholeSeconds(neighbor.KeepaliveTime)
-		if n := len(neighbor.Password); n > maxPasswordLength {
-			at.At("password").Addf("a password of %d bytes is too long for TCP MD5; use at most %d", n, maxPasswordLength)
-		}
-	}
-}
-
-func validateHellos(p config.Problems, givenHold config.Duration, timers helloTimers) {
-	p.At("hello-hold-time").WholeSeconds(givenHold)
-	if timers.interval >= timers.hold {
-		p.At("hello-interval").Addf("hellos every %s cannot keep up a hold time of %s; use at most a third of it, or raise hello-hold-time",
-			config.Duration(timers.interval), config.Duration(timers.hold))
-	}
-}
-
 type helloTimers struct{ hold, interval time.Duration }
 
 func newHelloTimers(hold, interval config.Duration) helloTimers {
@@ -126,6 +128,33 @@ func (c *Config) targetedTimers() helloTimers {
 	return newHelloTimers(c.Targeted.HelloHoldTime, c.Targeted.HelloInterval)
 }
 
-func (c *Config) keepaliveTime(lsr netip.Addr) time.Duration {
-	return cmp.Or(c.Neighbors[lsr].KeepaliveTime, c.KeepaliveTime).Std()
+func (c *Config) keepaliveTime(lsr netip.Addr, links []string) time.Duration {
+	var times []config.Duration
+	for _, link := range links {
+		times = append(times, cmp.Or(c.Neighbors[lsr].KeepaliveTime, c.Interfaces[link].KeepaliveTime, c.KeepaliveTime))
+	}
+	return slices.Min(times).Std()
+}
+
+func (c *Config) runs(link string, f family) bool {
+	settings, listed := c.Interfaces[link]
+	return listed && c.speaks(f) && (len(settings.AddressFamilies) == 0 || slices.Contains(settings.AddressFamilies, f.key()))
+}
+
+func (c *Config) speaks(f family) bool { return f == ipv4 || c.IPv6 != nil }
+
+func (c *Config) greetsOn(link string) bool {
+	return *cmp.Or(c.Interfaces[link].MulticastHellos, &c.MulticastHellos)
+}
+
+func (c *Config) guards(link string) bool { return *cmp.Or(c.Interfaces[link].GTSM, &c.GTSM) }
+
+// The empty name, which is no link's, gets the router's setting from these.
+
+func (c *Config) onDemandOn(link string) bool {
+	return cmp.Or(c.Interfaces[link].Advertisement, c.Advertisement) == onDemand
+}
+
+func (c *Config) conservativeOn(link string) bool {
+	return cmp.Or(c.Interfaces[link].Retention, c.Retention) == conservative
 }

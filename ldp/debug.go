@@ -1,6 +1,7 @@
 package ldp
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -61,17 +62,29 @@ func summary(message wire.Message) string {
 	switch m := message.(type) {
 	case wire.Hello:
 		text := fmt.Sprintf("hold %ds, targeted %t", m.HoldTime, m.Targeted)
-		if m.Transport.IsValid() {
-			text += ", transport address " + m.Transport.String()
+		if address := cmp.Or(m.Transport, m.Transport6); address.IsValid() {
+			text += ", transport address " + address.String()
+		}
+		if m.GTSM {
+			text += ", GTSM"
+		}
+		if m.Preference.Present {
+			text += fmt.Sprintf(", dual-stack over IPv%d", m.Preference.Value)
 		}
 		return text
 	case wire.Initialization:
 		text := fmt.Sprintf("for %s, keepalive %ds, largest PDU %d", m.Receiver, m.KeepAliveTime, m.MaxPDU)
+		if m.OnDemand {
+			text += ", on demand"
+		}
 		if m.Restart.Present {
 			text += fmt.Sprintf(", reconnect time %s, recovery time %s", m.Restart.Reconnect, m.Restart.Recovery)
 		}
 		return text
 	case wire.EndOfLIB:
+		if m.IPv6 {
+			return "End-of-LIB for IPv6 prefixes"
+		}
 		if m.PWType == 0 {
 			return "End-of-LIB for prefixes"
 		}
@@ -92,6 +105,12 @@ func summary(message wire.Message) string {
 		if m.Label.Present {
 			words = append(words, "label "+m.Label.Value.String())
 		}
+		if m.Trace.Counted {
+			words = append(words, fmt.Sprint("hop count ", m.Trace.Hops))
+		}
+		if m.Trace.Length() > 0 {
+			words = append(words, fmt.Sprint("path ", m.Trace.Routers()))
+		}
 		if m.PWStatus.Present {
 			words = append(words, nsm.WireStatus(m.PWStatus.Value).String())
 		}
@@ -107,6 +126,10 @@ func fecName(element wire.FEC) string {
 	switch f := element.(type) {
 	case wire.Prefix:
 		return f.String()
+	case wire.Host:
+		return "host " + f.String()
+	case wire.AllPrefixes:
+		return fmt.Sprintf("every %s prefix", familyIf(f.IPv6))
 	case wire.PWid:
 		if !f.ID.Present {
 			return fmt.Sprintf("PW group %d", f.Group)

@@ -9,7 +9,6 @@ import (
 
 	"github.com/selvedge-pe/selvedge/internal/loop"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
-	"github.com/selvedge-pe/selvedge/ldp/internal/transport"
 	"github.com/selvedge-pe/selvedge/ldp/internal/wire"
 )
 
@@ -21,15 +20,21 @@ const (
 	maxNeighbors = 4096
 )
 
-// A channelKey has a link's name or a target's address.
+// A channelKey has a link's name and a family, or a target's address.
 type channelKey struct {
 	link   string
+	family family
 	target netip.Addr
 }
+
+func (k channelKey) ipVersion() family { return max(k.family, familyOf(k.target)) }
 
 func (k channelKey) String() string {
 	if k.target.IsValid() {
 		return "targeted " + k.target.String()
+	}
+	if k.family == ipv6 {
+		return k.link + " (IPv6)"
 	}
 	return k.link
 }
@@ -45,11 +50,12 @@ type channel struct {
 
 	timer       *loop.Timer
 	sendFault   string
+	offeredGTSM bool
 	adjacencies map[netip.Addr]*adjacency // by LSR ID
 }
 
 func (e *engine) addChannel(key channelKey) *channel {
-	c := &channel{channelKey: key, e: e, port: &e.targeted, adjacencies: map[netip.Addr]*adjacency{}}
+	c := &channel{channelKey: key, e: e, port: &e.sides[key.ipVersion()].targeted, adjacencies: map[netip.Addr]*adjacency{}}
 	if key.link != "" {
 		c.port = &port{}
 	}
@@ -60,14 +66,17 @@ func (e *engine) addChannel(key channelKey) *channel {
 
 // configured is false for a target that is only being answered.
 func (c *channel) configured() bool {
-	_, isLink := c.e.config.Interfaces[c.link]
-	return isLink || c.e.targets[c.target] != nil || c.e.repairs[c.target] != nil || c.e.protections[c.target] != nil ||
-		slices.Contains(c.e.config.Targeted.Peers, c.target)
+	if c.link != "" {
+		return c.e.config.runs(c.link, c.family)
+	}
+	return c.e.targets[c.target] != nil || c.e.repairs[c.target] != nil || c.e.protections[c.target] != nil ||
+		c.e.companions[c.target] || slices.Contains(c.e.config.Targeted.Peers, c.target)
 }
 
 // wanted is also true of a target that is being answered.
 func (c *channel) wanted() bool {
-	return c.configured() || c.target.IsValid() && c.e.config.Targeted.Accept && len(c.adjacencies) > 0
+	answered := c.target.IsValid() && c.e.config.Targeted.Accept && len(c.adjacencies) > 0
+	return c.e.config.speaks(c.ipVersion()) && (c.configured() || answered)
 }
 
 func (c *channel) timers() helloTimers {
@@ -80,7 +89,11 @@ func (c *channel) timers() helloTimers {
 func (e *engine) configureChannels() {
 	var keys []channelKey
 	for name := range e.config.Interfaces {
-		keys = append(keys, channelKey{link: name})
+		for _, f := range families {
+			if e.config.runs(name, f) {
+				keys = append(keys, channelKey{link: name, family: f})
+			}
+		}
 	}
 	for _, target := range e.config.Targeted.Peers {
 		keys = append(keys, channelKey{target: target})
@@ -113,10 +126,10 @@ func (e *engine) whyUnfit(a netip.Addr) string {
 	switch {
 	case e.config == nil:
 		return reasonOff
-	case a == e.address:
+	case a == e.local(a):
 		return fmt.Sprintf("%s is this router's own transport address", a)
-	case !a.Is4() || !a.IsGlobalUnicast() && !a.IsLinkLocalUnicast():
-		return fmt.Sprintf("%s is not an IPv4 unicast address", a)
+	case !fitForSessions(a) || !e.config.speaks(familyOf(a)):
+		return fmt.Sprintf("%s is not an IPv4 unicast address, or a global IPv6 one with ldp.ipv6", a)
 	}
 	return ""
 }
@@ -161,25 +174,42 @@ func (c *channel) end() {
 }
 
 // whyNoLink says why no hello can be sent on a link.
-func whyNoLink(link nsm.Interface) string {
+func whyNoLink(link nsm.Interface, f family) string {
 	switch {
 	case !link.Up:
 		return "the interface is down: " + cmp.Or(link.Reason, "it is not set up yet")
-	case len(link.Addresses) == 0:
+	case f == ipv4 && len(link.Addresses) == 0:
 		return "the interface has no IPv4 address"
+	case f == ipv6 && !link.LinkLocal.IsValid():
+		return "the interface has no IPv6 link-local address"
 	}
 	return ""
+}
+
+const reasonSilent = "multicast-hellos is off"
+
+// whySilent is whyNoLink, or the configuration's own reason.
+func (c *channel) whySilent() string {
+	reason := whyNoLink(c.e.interfaces[c.link], c.family)
+	if reason == "" && !c.e.config.greetsOn(c.link) {
+		return reasonSilent
+	}
+	return reason
 }
 
 // followLink has the socket match the interface as it is now.
 func (c *channel) followLink() {
 	link := c.e.interfaces[c.link]
-	if reason := whyNoLink(link); reason != "" {
+	if reason := c.whySilent(); reason != "" {
 		c.port.close()
 		c.dropAdjacencies(wire.Shutdown, c.link+": "+reason)
 		return
 	}
-	if local := link.Addresses[0].Addr(); c.port.socket == nil || c.index != link.Index || c.local != local {
+	local := link.LinkLocal
+	if c.family == ipv4 {
+		local = link.Addresses[0].Addr()
+	}
+	if c.port.socket == nil || c.index != link.Index || c.local != local {
 		c.port.close()
 		c.index, c.local = link.Index, local
 		socket, err := c.e.network.LinkHellos(c.index, local)
@@ -205,25 +235,39 @@ func (c *channel) greet() {
 	}
 	c.timer.Reset(c.interval())
 	c.e.touch(c.target)
-	if c.port.socket == nil {
+	if c.offeredGTSM = c.offersGTSM(); c.port.socket == nil {
 		return
 	}
 	packer := wire.Packer{Sender: c.e.id}
-	packer.Add(wire.Hello{
-		HoldTime: uint16(c.timers().hold / time.Second), Targeted: c.target.IsValid(), Request: c.target.IsValid() && c.configured(),
-		Transport: c.e.address, ConfigSequence: wire.Some(c.e.sequence),
-	})
+	packer.Add(c.hello())
 	c.sendFault = ""
-	if err := c.port.socket.Send(packer.Take(), cmp.Or(c.target, transport.AllRouters)); err != nil {
+	if err := c.port.socket.Send(packer.Take(), cmp.Or(c.target, c.family.allRouters())); err != nil {
 		c.sendFault = fmt.Sprintf("cannot send hellos: %v", err)
 		return
 	}
 	c.debugGreeted()
 }
 
+func (c *channel) hello() wire.Hello {
+	hello := wire.Hello{
+		HoldTime: uint16(c.timers().hold / time.Second), Targeted: c.target.IsValid(), Request: c.target.IsValid() && c.configured(),
+		GTSM: c.offeredGTSM, Transport: c.e.address, ConfigSequence: wire.Some(c.e.sequence),
+	}
+	if c.ipVersion() == ipv6 { // RFC 7552 §6.1
+		hello.Transport, hello.Transport6 = netip.Addr{}, c.e.sides[ipv6].address
+	}
+	if c.dualStack() {
+		hello.Preference = wire.Some(c.e.preferred().version())
+	}
+	return hello
+}
+
 func (c *channel) linkHello(from netip.Addr, sender wire.ID, hello wire.Hello) (refusal string) {
 	if hello.Targeted {
 		return "a targeted hello was sent to the group"
+	}
+	if from.Is6() && !from.IsLinkLocalUnicast() { // RFC 7552 §5.1
+		return "a link hello over IPv6 must come from a link-local address"
 	}
 	return c.take(from, sender, hello)
 }
@@ -236,6 +280,8 @@ func (e *engine) targetedHello(from netip.Addr, sender wire.ID, hello wire.Hello
 	switch {
 	case !hello.Targeted:
 		return "a link hello was sent to the transport address"
+	case from.Is6() && !fitForSessions(from): // RFC 7552 §5.2
+		return "a targeted hello over IPv6 must come from a global address"
 	case c == nil && !e.config.Targeted.Accept:
 		return "it is not under targeted.peers, no pseudowire leads to it, and targeted.accept is off"
 	case (c == nil || !c.configured()) && !hello.Request:

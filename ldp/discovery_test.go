@@ -18,18 +18,21 @@ func TestRoutersOnALANFindEachOtherAtOnce(t *testing.T) {
 		lan := n.link(a, b, c)
 		n.run(0)
 		same(n.t, "adjacencies", rowsOf(b, b.module.Discovery), []DiscoveryRow{
-			{Interface: "e0", State: "up", Neighbor: a.id(), Source: a.at(lan), HoldTime: 15e9, Sync: "converged"},
-			{Interface: "e0", State: "up", Neighbor: c.id(), Source: c.at(lan), HoldTime: 15e9, Sync: "converged"},
+			{Interface: "e0", Family: "ipv4", State: "up", Neighbor: a.id(), Source: a.at(lan), HoldTime: 15e9, Sync: "converged"},
+			{Interface: "e0", Family: "ipv4", State: "up", Neighbor: c.id(), Source: c.at(lan), HoldTime: 15e9, Sync: "converged"},
 		})
 		n.run(time.Hour)
+		capabilities := []string{"dynamic", "typed-wildcard", "unrecognized-notification"}
 		same(n.t, "sessions", rowsOf(b, b.module.Neighbors), []NeighborRow{
 			{
 				RouterID: a.id(), TransportAddress: a.id(), State: "Operational", Uptime: 3600e9, Adjacencies: []string{"e0"}, Active: true,
 				KeepaliveTime: 180e9, Addresses: []netip.Addr{a.id(), a.at(lan)}, Labels: 1, EndOfLIB: true, GracefulRestart: true,
+				Families: []string{"ipv4"}, Advertisement: "unsolicited", Retention: "liberal", Capabilities: capabilities, Advertised: 1,
 			},
 			{
 				RouterID: c.id(), TransportAddress: c.id(), State: "Operational", Uptime: 3600e9, Adjacencies: []string{"e0"},
 				KeepaliveTime: 180e9, Addresses: []netip.Addr{c.id(), c.at(lan)}, Labels: 1, EndOfLIB: true, GracefulRestart: true,
+				Families: []string{"ipv4"}, Advertisement: "unsolicited", Retention: "liberal", Capabilities: capabilities, Advertised: 1,
 			},
 		})
 		equal(n.t, "connections by the lowest", len(a.takeDials()), 0)
@@ -236,12 +239,12 @@ func TestDiscoveryFollowsTheInterface(t *testing.T) {
 		a.wantStranger(b.node)
 
 		set := func(index int, addresses ...netip.Prefix) {
-			a.table.Interfaces.Set("e0", nsm.Interface{Name: "e0", Index: index, Up: true, Addresses: addresses})
+			a.table.Interfaces.Set("e0", nsm.Interface{Name: "e0", Index: index, Up: true, Addresses: addresses, Addresses6: []netip.Prefix{prefix("2001:db8::1/64")}})
 			n.run(settle)
 		}
-		set(s.index(), prefix("2001:db8::1/64"))
+		set(s.index())
 		contains(n.t, a.on(s).Reason, "no IPv4 address")
-		set(s.index(), prefix("2001:db8::1/64"), prefix("10.1.0.1/24"))
+		set(s.index(), prefix("10.1.0.1/24"))
 		same(n.t, "addresses", b.neighbor(a.node).Addresses, []netip.Addr{a.id(), ip("10.1.0.1")})
 		set(s.index(), prefix("10.1.0.77/24"))
 		equal(n.t, "source", b.on(s).Source, ip("10.1.0.77"))

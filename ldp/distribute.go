@@ -22,22 +22,33 @@ func (e *engine) peers() iter.Seq[*session] {
 	}
 }
 
+// sendAddresses leaves out those of a family that the session is not for.
 func (s *session) sendAddresses(addresses iter.Seq[netip.Addr], withdraw bool) {
-	for list := range slices.Chunk(slices.SortedFunc(addresses, netip.Addr.Compare), wire.MaxAddresses) {
+	for _, f := range families {
+		if s.families[f] {
+			s.sendAddressesOf(f, addresses, withdraw)
+		}
+	}
+}
+
+func (s *session) sendAddressesOf(f family, addresses iter.Seq[netip.Addr], withdraw bool) {
+	sorted := slices.DeleteFunc(slices.SortedFunc(addresses, netip.Addr.Compare), func(a netip.Addr) bool { return familyOf(a) != f })
+	for list := range slices.Chunk(sorted, [...]int{ipv4: wire.MaxAddresses, ipv6: wire.MaxAddresses6}[f]) {
 		s.send(wire.Addresses{Withdraw: withdraw, List: list})
 	}
 }
 
-var errNotIPv4 = &wire.Fault{Status: wire.UnsupportedAddressFamily, Detail: "only IPv4 is supported"}
+var errNoIPv6 = &wire.Fault{Status: wire.UnsupportedAddressFamily, Detail: "IPv6 is not configured"}
 
 // RFC 5036 §3.5.5.1, §3.5.6.1.
 func (s *session) learnAddresses(message wire.Addresses) *wire.Fault {
 	for _, address := range message.List {
 		switch {
-		case !address.Is4():
-			return errNotIPv4
 		case message.Withdraw:
 			delete(s.addresses, address)
+		case !s.e.config.speaks(familyOf(address)):
+			return errNoIPv6
+		case address.Is4In6(): // RFC 7552 §7.1
 		case len(s.addresses) >= maxAddresses && !s.addresses[address]:
 			s.overflow("addresses")
 			continue
@@ -52,41 +63,41 @@ func (s *session) learnAddresses(message wire.Addresses) *wire.Fault {
 	return nil
 }
 
+func element(prefix netip.Prefix) []wire.FEC { return []wire.FEC{wire.Prefix{Prefix: prefix}} }
+
 func labelMessage(kind wire.MessageType, prefix netip.Prefix, label mpls.Label) wire.LabelMessage {
-	return wire.LabelMessage{Kind: kind, FECs: []wire.FEC{wire.Prefix{Prefix: prefix}}, Label: wire.Some(label)}
+	return wire.LabelMessage{Kind: kind, FECs: element(prefix), Label: wire.Some(label)}
 }
 
-// advertise sends our label for a FEC, which answers a request for it (§3.5.8.1).
-func (s *session) advertise(f *fec) {
-	mapping := labelMessage(wire.TypeLabelMapping, f.prefix, f.advertised.Value)
-	if id, requested := s.requests[f.prefix]; requested {
-		mapping.RequestID = wire.Some(id)
-		delete(s.requests, f.prefix)
+func prefixOf(element wire.FEC) (netip.Prefix, bool) {
+	if host, ok := element.(wire.Host); ok {
+		return hostPrefix(host.Addr), true
 	}
-	s.send(mapping)
+	prefix, ok := element.(wire.Prefix)
+	return prefix.Prefix, ok
 }
 
 func (s *session) labelMessage(id uint32, message wire.LabelMessage) *wire.Fault {
-	if slices.ContainsFunc(message.FECs, func(element wire.FEC) bool {
-		prefix, ok := element.(wire.Prefix)
-		return ok && !prefix.Addr().Is4()
+	// The end of IPv6 here is followed by withdrawals and releases.
+	ending := message.Kind == wire.TypeLabelWithdraw || message.Kind == wire.TypeLabelRelease
+	if !ending && !s.e.config.speaks(ipv6) && slices.ContainsFunc(message.FECs, func(element wire.FEC) bool {
+		prefix, _ := prefixOf(element)
+		return prefix.Addr().Is6() || element == wire.AllPrefixes{IPv6: true}
 	}) {
-		return errNotIPv4 // §3.4.1.1
+		return errNoIPv6 // §3.4.1.1
 	}
 	for _, element := range message.FECs {
 		switch element := element.(type) {
-		case wire.Prefix:
-			s.prefixMessage(id, element.Prefix, message)
+		case wire.Prefix, wire.Host:
+			s.prefixMessage(id, element, message)
+		case wire.AllPrefixes:
+			if of := familyIf(element.IPv6); message.Kind == wire.TypeLabelRequest {
+				s.answerAll(id, of)
+			} else {
+				s.wildcardMessage(id, message, of)
+			}
 		case wire.Wildcard:
-			for prefix := range s.labels {
-				s.prefixMessage(id, prefix, message)
-			}
-			if s.help != nil {
-				for prefix := range s.help.labels {
-					s.prefixMessage(id, prefix, message)
-				}
-			}
-			if message.Kind == wire.TypeLabelWithdraw {
+			if s.wildcardMessage(id, message, families[:]...); message.Kind == wire.TypeLabelWithdraw {
 				s.staleWithdrawn(element, message)
 				s.wiresWithdrawn(slices.Sorted(maps.Keys(s.wires)), message)
 			}
@@ -102,65 +113,77 @@ func (s *session) labelMessage(id uint32, message wire.LabelMessage) *wire.Fault
 		}
 		s.send(wire.LabelMessage{Kind: wire.TypeLabelRelease, FECs: message.FECs, Label: message.Label})
 	}
+	s.reconsiderWithdrawn()
 	return nil
 }
 
-func (s *session) prefixMessage(id uint32, prefix netip.Prefix, message wire.LabelMessage) {
-	old, held := s.labels[prefix]
+// wildcardMessage applies a withdrawal or a release to each prefix of some families.
+func (s *session) wildcardMessage(id uint32, message wire.LabelMessage, of ...family) {
+	prefixes := slices.Collect(maps.Keys(s.given))
+	if message.Kind == wire.TypeLabelWithdraw {
+		if prefixes = slices.Collect(maps.Keys(s.labels)); s.help != nil {
+			prefixes = slices.AppendSeq(prefixes, maps.Keys(s.help.labels))
+		}
+	}
+	for _, prefix := range prefixes {
+		if slices.Contains(of, familyOf(prefix.Addr())) {
+			s.prefixMessage(id, wire.Prefix{Prefix: prefix}, message)
+		}
+	}
+}
+
+func (s *session) prefixMessage(id uint32, element wire.FEC, message wire.LabelMessage) {
+	prefix, _ := prefixOf(element)
 	switch message.Kind {
 	case wire.TypeLabelMapping:
-		if !s.hasRoomFor(prefix) {
-			s.turnDown(id, wire.Prefix{Prefix: prefix}, message)
+		if !fitForLabels(prefix) {
 			return
 		}
-		if held && old != message.Label.Value { // §A.1.2, LMp.10a
-			s.send(labelMessage(wire.TypeLabelRelease, prefix, old))
+		if !s.hasRoomFor(prefix) {
+			s.turnDown(id, element, message)
+			return
 		}
-		s.labels[prefix], s.lastMapping = message.Label.Value, time.Now()
+		if old, held := s.labels[prefix]; held && old.label != message.Label.Value { // §A.1.2, LMp.10a
+			s.send(labelMessage(wire.TypeLabelRelease, prefix, old.label))
+		}
+		s.labels[prefix], s.lastMapping = binding{message.Label.Value, message.Trace}, time.Now()
 		s.refresh(prefix)
+		s.forgetAsk(prefix)
 	case wire.TypeLabelWithdraw:
-		if label, _ := s.label(prefix); message.Label.Matches(label) {
-			delete(s.labels, prefix)
-			s.refresh(prefix)
+		if b, _ := s.binding(prefix); message.Label.Matches(b.label) {
+			s.forgetLabel(prefix)
+		}
+		if s.e.selective[s] { // A new request must not overtake the release.
+			s.withdrawn = append(s.withdrawn, prefix)
+			return
+		}
+	case wire.TypeLabelRelease:
+		// An unsolicited label stays the peer's to use: one that it has found to loop must reach it again.
+		if s.onDemand && message.Label.Matches(s.given[prefix].label) {
+			delete(s.given, prefix)
 		}
 	case wire.TypeLabelRequest: // §3.5.8.1
-		s.requests[prefix] = id
-		s.answerRequest(prefix)
+		s.takeRequest(prefix, labelRequest{id, element, message.Trace})
 	case wire.TypeLabelAbort: // §3.5.9.1
-		if request, pending := s.requests[prefix]; pending && request == message.RequestID.Value {
-			delete(s.requests, prefix)
+		if request, pending := s.requests[prefix]; pending && request.id == message.RequestID.Value {
 			s.send(wire.Notification{Status: wire.LabelRequestAborted, AboutID: id, AboutType: message.Kind, RequestID: message.RequestID})
+			s.forgetRequest(prefix)
 		}
 	}
-	if f := s.e.fecs[prefix]; f != nil {
-		s.e.decide(f)
-	}
+	s.heardOf(prefix)
+}
+
+func (s *session) heardOf(prefix netip.Prefix) {
+	s.e.reconsider(prefix)
+	s.releaseStray(prefix)
 	if prefix.IsSingleIP() && s.e.repairs[prefix.Addr()] != nil { // Other FECs' backups have this label on top.
 		s.e.review.Within(0)
 	}
 }
 
-// answerRequest leaves a request waiting if there is no label for it yet.
-func (s *session) answerRequest(prefix netip.Prefix) {
-	switch f := s.e.fecs[prefix]; {
-	case s.e.halfLearned():
-		if len(s.requests) > maxRequests {
-			s.overflow("requests")
-			s.denyRequest(prefix, wire.NoLabelResources)
-		}
-	case f == nil:
-		s.denyRequest(prefix, wire.NoRoute)
-	case slices.ContainsFunc(f.hops, s.isNextHop): // §A.1.1, LRq.3
-		s.denyRequest(prefix, wire.LoopDetected)
-	case f.advertised.Present:
-		s.advertise(f)
+func (s *session) reconsiderWithdrawn() {
+	for _, prefix := range s.withdrawn {
+		s.heardOf(prefix)
 	}
-}
-
-// denyRequest answers the request for a prefix, if there is one.
-func (s *session) denyRequest(prefix netip.Prefix, status wire.Status) {
-	if id, requested := s.requests[prefix]; requested {
-		delete(s.requests, prefix)
-		s.send(wire.Notification{Status: status, AboutID: id, AboutType: wire.TypeLabelRequest})
-	}
+	s.withdrawn = nil
 }

@@ -19,11 +19,25 @@ const (
 	maxWaiting = 64
 )
 
+// A side is the sockets of one family that are not tied to a link.
+type side struct {
+	address  netip.Addr // the transport address; zero while the family is off
+	door     door
+	targeted port // shared by the targeted channels
+}
+
+func (s *side) close() {
+	s.door.close()
+	s.targeted.close()
+}
+
+// local is our transport address in another's family.
+func (e *engine) local(remote netip.Addr) netip.Addr { return e.sides[familyOf(remote)].address }
+
 // The door is where sessions come in when this router has the passive role.
 type door struct {
 	listener transport.Listener // nil while closed
 	fault    string             // why it could not be opened
-	retry    *loop.Timer
 	waiting  map[netip.Addr]visitor
 }
 
@@ -33,16 +47,16 @@ type visitor struct {
 	patience *loop.Timer
 }
 
-func (e *engine) openDoor() {
-	if e.door.listener != nil {
+func (e *engine) openDoor(s *side) {
+	if s.door.listener != nil {
 		return
 	}
-	listener, err := e.network.Listen(e.address)
+	listener, err := e.network.Listen(s.address)
 	if err != nil {
-		e.door.fault = fmt.Sprintf("cannot listen on TCP port %d: %v", wire.Port, err)
+		s.door.fault = fmt.Sprintf("cannot listen on TCP port %d: %v", wire.Port, err)
 		return
 	}
-	e.door.listener, e.door.fault, e.door.waiting = listener, "", map[netip.Addr]visitor{}
+	s.door.listener, s.door.fault, s.door.waiting = listener, "", map[netip.Addr]visitor{}
 	for _, n := range e.neighbors {
 		n.demandKey(n.key)
 	}
@@ -56,7 +70,7 @@ func (e *engine) openDoor() {
 				e.log.Warn("cannot accept a connection", "reason", err)
 				time.Sleep(time.Second) // Most likely no file descriptor is free.
 			default:
-				e.handOver(arrival, func() bool { return e.door.listener == listener && e.admit(arrival) })
+				e.handOver(arrival, func() bool { return s.door.listener == listener && e.admit(&s.door, arrival) })
 			}
 		}
 	})
@@ -69,16 +83,16 @@ func (e *engine) handOver(stream transport.Stream, take func() bool) {
 	}
 }
 
-func (e *engine) admit(arrival transport.Arrival) (taken bool) {
+func (e *engine) admit(d *door, arrival transport.Arrival) (taken bool) {
 	if n := e.neighborAt(arrival.From); n != nil && n.heard() {
 		return n.accept(arrival)
 	}
-	e.door.dismiss(arrival.From)
-	if len(e.door.waiting) >= maxWaiting {
+	d.dismiss(arrival.From)
+	if len(d.waiting) >= maxWaiting {
 		return false
 	}
 	patience := e.loop.NewTimer(func() {
-		delete(e.door.waiting, arrival.From)
+		delete(d.waiting, arrival.From)
 		e.log.Warn("connection refused", "from", arrival.From, "reason", "no hello names this transport address")
 		packer := wire.Packer{Sender: e.id}
 		packer.Add(wire.Notification{Status: wire.RejectedNoHello, Fatal: true}) // §2.5.3
@@ -87,7 +101,7 @@ func (e *engine) admit(arrival transport.Arrival) (taken bool) {
 		outlet.close()
 	})
 	patience.Reset(helloWait)
-	e.door.waiting[arrival.From] = visitor{arrival, patience}
+	d.waiting[arrival.From] = visitor{arrival, patience}
 	return true
 }
 
@@ -114,6 +128,5 @@ func (d *door) close() {
 	if d.listener != nil {
 		_ = d.listener.Close() // It holds no data.
 	}
-	d.retry.Stop()
 	d.listener, d.fault = nil, ""
 }

@@ -1,6 +1,7 @@
 package ldp
 
 import (
+	"slices"
 	"time"
 
 	"github.com/selvedge-pe/selvedge/ldp/internal/wire"
@@ -23,7 +24,11 @@ func (s *session) conclude() {
 	}
 	if r := s.e.restart; !s.sentPrefixEnd && (r == nil || r.hasToldAll(s)) {
 		s.sentPrefixEnd = true
-		s.send(wire.EndOfLIB{})
+		for _, f := range families {
+			if s.families[f] {
+				s.send(wire.EndOfLIB{IPv6: f == ipv6})
+			}
+		}
 	}
 	if !s.sentWireEnd && s.e.wiresReady && s.sentPrefixEnd && !s.awaitsTarget() {
 		s.sentWireEnd = true
@@ -62,7 +67,10 @@ func (s *session) labelsExchanged() {
 }
 
 func (s *session) endOfLIB(end wire.EndOfLIB) {
-	if end.PWType == 0 && !s.gotPrefixEnd {
+	if end.PWType == 0 {
+		s.ended[familyIf(end.IPv6)] = true
+	}
+	if !s.gotPrefixEnd && !slices.ContainsFunc(families[:], func(f family) bool { return s.families[f] && !s.ended[f] }) {
 		s.gotPrefixEnd = true
 		s.labelsExchanged()
 		s.e.hasten()

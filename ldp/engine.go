@@ -33,21 +33,30 @@ type engine struct {
 	// what the IGP announces.
 	loopbacks map[netip.Prefix]bool
 
-	channels  map[channelKey]*channel
-	targeted  port // shared by the targeted channels
-	door      door
+	channels map[channelKey]*channel
+	sides    [len(families)]side
+	// reopen tries the sockets again that could not be opened.
+	reopen    *loop.Timer
 	neighbors map[netip.Addr]*neighbor // by LSR ID
 	// These count for all neighbors, present and past.
 	totalDrops, totalMalformed, totalExcess uint64
 
-	fecs map[netip.Prefix]*fec
+	// selective has the sessions that may ask for labels, or give them back.
+	selective map[*session]bool
+
+	routes map[netip.Prefix]route
+	fecs   map[netip.Prefix]*fec
+	// covered has the FECs without a route of their own, and requested those that the configuration names.
+	covered   map[*fec]bool
+	requested map[netip.Prefix]bool
 	// review decides every FEC again, once for a burst of changes in the peers.
 	review *loop.Timer
-	// expireBackups does so when a path has been on its backups for too long.
-	expireBackups *loop.Timer
+	// expiry does so when one has waited long enough: on its backups, after loops, or for a restart.
+	expiry *loop.Timer
 
 	repairs     map[netip.Addr]*repair
 	protections map[netip.Addr]*protection // by transport address
+	companions  map[netip.Addr]bool        // likewise
 
 	restart *restart // nil unless this router is restarting
 	// preservedUntil is RFC 3478's MPLS Forwarding State Holding timer.
@@ -69,9 +78,9 @@ func (m *Module) newEngine() *engine {
 		targets:  map[netip.Addr]*target{}, touched: map[*target]bool{},
 	}
 	e.review = e.loop.NewTimer(e.reviewAll)
-	e.expireBackups = e.loop.NewTimer(e.decideAll)
+	e.expiry = e.loop.NewTimer(e.decideAll)
 	e.retarget = e.loop.NewTimer(e.followTouched)
-	e.door.retry = e.loop.NewTimer(e.openSockets)
+	e.reopen = e.loop.NewTimer(e.openSockets)
 	return e
 }
 
@@ -108,12 +117,16 @@ func (e *engine) configure(next intent) {
 		e.intent = next
 		e.start()
 	}
-	toggled := next.config.GracefulRestart.Enabled != e.config.GracefulRestart.Enabled
+	before := e.config
 	e.intent = next
 	e.sequence++
+	e.configureIPv6(before.IPv6)
 	e.openSockets()
 	e.configureChannels()
-	e.configureNeighbors(toggled)
+	e.configureNeighbors(before)
+	e.surveyAddresses()
+	e.surveyRoutes()
+	e.surveyCovered()
 	e.review.Within(0)
 }
 
@@ -121,6 +134,8 @@ func (e *engine) start() {
 	e.interfaces, e.addresses, e.loopbacks = map[string]nsm.Interface{}, nil, nil
 	e.channels, e.neighbors, e.fecs = map[channelKey]*channel{}, map[netip.Addr]*neighbor{}, map[netip.Prefix]*fec{}
 	e.repairs, e.protections = map[netip.Addr]*repair{}, map[netip.Addr]*protection{}
+	e.routes, e.covered, e.selective = map[netip.Prefix]route{}, map[*fec]bool{}, map[*session]bool{}
+	e.sides[ipv4].address = e.address
 	global := e.bus.Table(nsm.Global)
 	e.unwatch = []func(){
 		global.Interfaces.Watch(e.loop, e.interfacesChanged),
@@ -131,9 +146,15 @@ func (e *engine) start() {
 
 // reviewAll works out again all that depends on the peers.
 func (e *engine) reviewAll() {
+	for s := range e.peers() {
+		s.followFamilies()
+		s.followRetention()
+	}
 	e.decideAll()
 	e.publishRepairs()
 	e.protectSessions()
+	e.accompany()
+	e.guardSessions()
 	e.publishSync()
 	e.writeNotes()
 }
@@ -149,10 +170,13 @@ func (e *engine) stop(reason string) {
 	for _, c := range e.channels {
 		c.end()
 	}
-	e.targeted.close()
-	e.door.close()
+	for _, f := range families {
+		e.sides[f].close()
+		e.sides[f].address = netip.Addr{}
+	}
+	e.bus.Tunnels.LongestMatch.Store(false)
 	for _, f := range e.fecs {
-		e.publish(f, nil)
+		e.publish(f, nil, nil)
 	}
 	clearTopic(&e.bus.Bindings)
 	clearTopic(&e.bus.Repairs)
@@ -169,23 +193,32 @@ func (e *engine) stop(reason string) {
 		e.stopSync(reason)
 	}
 	e.review.Stop()
-	e.expireBackups.Stop()
+	e.reopen.Stop()
+	e.expiry.Stop()
 	e.retarget.Stop()
 	e.stopTargets(reason)
 	e.intent, e.unwatch, e.channels, e.neighbors, e.fecs = intent{}, nil, nil, nil, nil
 	e.repairs, e.protections, e.preservedUntil = nil, nil, time.Time{}
+	e.routes, e.covered, e.selective, e.companions = nil, nil, nil, nil
 }
 
 // openSockets opens what is not tied to a link, and keeps trying what fails.
 func (e *engine) openSockets() {
-	e.openDoor()
-	if targeted := e.config.Targeted; !targeted.Accept && len(targeted.Peers)+len(e.targets)+len(e.repairs)+len(e.protections) == 0 {
-		e.targeted.close()
-	} else if e.targeted.socket == nil {
-		socket, err := e.network.TargetedHellos(e.address)
-		e.hear(&e.targeted, socket, err, e.targetedHello)
-	}
-	if e.door.fault != "" || e.targeted.fault != "" {
-		e.door.retry.Reset(retryDelay)
+	targeted := e.config.Targeted
+	needed := targeted.Accept || len(targeted.Peers)+len(e.targets)+len(e.repairs)+len(e.protections)+len(e.companions) > 0
+	for _, f := range families {
+		s := &e.sides[f]
+		if !s.address.IsValid() {
+			continue
+		}
+		if e.openDoor(s); !needed {
+			s.targeted.close()
+		} else if s.targeted.socket == nil {
+			socket, err := e.network.TargetedHellos(s.address)
+			e.hear(&s.targeted, socket, err, e.targetedHello)
+		}
+		if s.door.fault != "" || s.targeted.fault != "" {
+			e.reopen.Reset(retryDelay)
+		}
 	}
 }

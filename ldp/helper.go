@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/selvedge-pe/selvedge/internal/loop"
-	"github.com/selvedge-pe/selvedge/internal/mpls"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
 	"github.com/selvedge-pe/selvedge/ldp/internal/wire"
 )
@@ -15,7 +14,7 @@ import (
 // has said all again or time is up (RFC 3478 §3.3). An entry leaves as soon as
 // the new session speaks of it.
 type help struct {
-	labels    map[netip.Prefix]mpls.Label
+	labels    map[netip.Prefix]binding
 	addresses map[netip.Addr]bool
 	// wires has the mappings behind the signals that target goes on showing.
 	wires  map[uint32]*wireMapping
@@ -27,14 +26,14 @@ type help struct {
 // hasLabels reports whether the neighbor's labels can be used, stale or not.
 func (n *neighbor) hasLabels() bool { return n.operational() || n.help != nil }
 
-func (n *neighbor) label(prefix netip.Prefix) (label mpls.Label, ok bool) {
+func (n *neighbor) binding(prefix netip.Prefix) (b binding, ok bool) {
 	if n.operational() {
-		label, ok = n.session.labels[prefix]
+		b, ok = n.session.labels[prefix]
 	}
 	if !ok && n.help != nil {
-		label, ok = n.help.labels[prefix]
+		b, ok = n.help.labels[prefix]
 	}
-	return label, ok
+	return b, ok
 }
 
 // refresh drops the stale label for a prefix that the new session has spoken of.
@@ -91,6 +90,7 @@ func (n *neighbor) startHelping(lost *session) {
 	}
 	wait := min(lost.theirRestart.Reconnect, n.e.config.GracefulRestart.ReconnectTime.Std())
 	h.timer.Reset(wait)
+	lost.pinGiven(wait + n.e.config.GracefulRestart.RecoveryTime.Std())
 	n.e.log.Info("helping a restart", "neighbor", n.id, "for", wait, "address", n.address)
 }
 
@@ -155,7 +155,12 @@ func (s *session) sweep(end wire.EndOfLIB) {
 		return
 	}
 	if end.PWType == 0 {
-		h.labels, h.addresses = nil, nil
+		// One that we have asked for may come after this word.
+		of := familyIf(end.IPv6)
+		maps.DeleteFunc(h.labels, func(prefix netip.Prefix, _ binding) bool {
+			return (familyOf(prefix.Addr()) == of || s.gotPrefixEnd) && s.asks[prefix] == nil
+		})
+		maps.DeleteFunc(h.addresses, func(address netip.Addr, _ bool) bool { return familyOf(address) == of || s.gotPrefixEnd })
 		s.e.review.Within(0)
 		return
 	}
@@ -168,7 +173,7 @@ func (s *session) sweep(end wire.EndOfLIB) {
 }
 
 func (s *session) endHelpIfDone() {
-	if s.help != nil && s.gotPrefixEnd && len(s.help.wires) == 0 {
+	if s.help != nil && s.gotPrefixEnd && len(s.help.labels)+len(s.help.wires) == 0 {
 		s.stopHelping("it has advertised all again")
 	}
 }

@@ -14,7 +14,7 @@ const (
 	// parameters and trails of all.
 	maxIdleWires = 1 << 16
 	maxIdleBytes = 16 << 20
-	// maxRequests can be reached only while a restart holds back the answers.
+	// maxRequests is for those that wait for an answer.
 	maxRequests = 1 << 16
 	// maxAnswered is the addresses from which its targeted hellos are answered.
 	maxAnswered = 8
@@ -25,10 +25,10 @@ func (s *session) hasRoomFor(prefix netip.Prefix) bool {
 	if s.help != nil {
 		held += len(s.help.labels)
 	}
-	if held < int(s.e.config.MaxLabels) || s.e.fecs[prefix] != nil {
+	if f := s.e.fecs[prefix]; held < int(s.e.config.MaxLabels) || f != nil && (!s.e.covered[f] || s.asks[prefix] != nil) {
 		return true
 	}
-	_, known := s.label(prefix)
+	_, known := s.binding(prefix)
 	return known
 }
 

@@ -56,12 +56,12 @@ func TestAdvisoryFaultCostsOnlyItsMessage(t *testing.T) {
 		kind    wire.MessageType
 		want    wire.Status
 	}{
-		"unknown message":    {rawMessage("0777"), 0x0777, wire.UnknownMessageType},
-		"unknown TLV":        {rawMessage("0400", rawFEC, rawLabel, framed("0777")), wire.TypeLabelMapping, wire.UnknownTLV},
-		"no label":           {rawMessage("0400", rawFEC), wire.TypeLabelMapping, wire.MissingMessageParameters},
-		"typed wildcard":     {rawMessage("0402", framed("0100", "05 02 02 0001")), wire.TypeLabelWithdraw, wire.UnknownFEC},
-		"pseudowire request": {rawMessage("0401", framed("0100", "80 0005 04 00000000 00000001")), wire.TypeLabelRequest, wire.UnknownFEC},
-		"IPv6 address":       {rawMessage("0300", framed("0101", "0002", ipv6)), wire.TypeAddress, wire.UnsupportedAddressFamily},
+		"unknown message":     {rawMessage("0777"), 0x0777, wire.UnknownMessageType},
+		"unknown TLV":         {rawMessage("0400", rawFEC, rawLabel, framed("0777")), wire.TypeLabelMapping, wire.UnknownTLV},
+		"no label":            {rawMessage("0400", rawFEC), wire.TypeLabelMapping, wire.MissingMessageParameters},
+		"wildcard of FEC 129": {rawMessage("0402", framed("0100", "05 81 02 7fff")), wire.TypeLabelWithdraw, wire.UnknownFEC},
+		"pseudowire request":  {rawMessage("0401", framed("0100", "80 0005 04 00000000 00000001")), wire.TypeLabelRequest, wire.UnknownFEC},
+		"IPv6 address":        {rawMessage("0300", framed("0101", "0002", ipv6)), wire.TypeAddress, wire.UnsupportedAddressFamily},
 		"IPv6 prefix": {
 			rawMessage("0400", framed("0100", "02 0001 20 0a000009", "02 0002 80", ipv6), rawLabel), wire.TypeLabelMapping, wire.UnsupportedAddressFamily,
 		},

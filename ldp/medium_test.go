@@ -20,8 +20,9 @@ type medium struct {
 	mu        sync.Mutex
 	sockets   []*socket
 	listeners map[netip.Addr]*listener
-	streams   int          // that are open
-	lossy     map[int]bool // segments, by interface index, that lose every hello
+	detour    atomic.Uint32 // the routers that each session's packets cross
+	streams   int           // that are open
+	lossy     map[int]bool  // segments, by interface index, that lose every hello
 }
 
 func (m *medium) locked(f func()) {
@@ -87,7 +88,7 @@ func (s *socket) Send(raw []byte, to netip.Addr) error {
 		}
 	}
 	for _, other := range h.sockets {
-		onLink := to == transport.AllRouters && other != s && !h.lossy[s.index]
+		onLink := to.IsMulticast() && other.local.Is4() == to.Is4() && other != s && !h.lossy[s.index]
 		if other.index == s.index && (onLink || other.local == to) {
 			select {
 			case other.inbox <- datagram{s.local, raw}:
@@ -188,8 +189,10 @@ func (h *host) syn(local, remote netip.Addr, key string) (transport.Stream, erro
 	default:
 		near, far := net.Pipe()
 		h.streams += 2
-		l.queue <- transport.Arrival{Stream: l.own(far), From: local, Key: key}
-		return h.own(near), nil
+		ours, theirs := h.own(near), l.own(far)
+		ours.other, theirs.other = theirs, ours
+		l.queue <- transport.Arrival{Stream: theirs, From: local, Key: key}
+		return ours, nil
 	}
 }
 
@@ -206,11 +209,21 @@ type stream struct {
 	once   sync.Once
 	// orphaned is set when its process has died, and so can neither write nor close.
 	orphaned atomic.Bool
+	other    *stream
+	minTTL   atomic.Uint32
+}
+
+func (s *stream) SetMinTTL(ttl uint8) error {
+	s.minTTL.Store(uint32(ttl))
+	return nil
 }
 
 func (s *stream) Write(p []byte) (int, error) {
 	if s.orphaned.Load() {
 		return 0, net.ErrClosed
+	}
+	if transport.MaxTTL-s.medium.detour.Load() < s.other.minTTL.Load() {
+		return len(p), nil
 	}
 	return s.Conn.Write(p)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"reflect"
 	"syscall"
 	"time"
 
@@ -38,6 +39,8 @@ type neighbor struct {
 	cancelDial context.CancelFunc
 	retry      *loop.Timer
 	backoff    time.Duration
+	// barred is until when it may have no session, for breaking RFC 7552 §6.1.1.
+	barred time.Time
 
 	help *help // nil unless it is restarting
 	// exchanged means that it has given all its labels, in this session or before its restart.
@@ -63,7 +66,7 @@ func (e *engine) neighbor(id, address netip.Addr) *neighbor {
 
 // welcome gets a session going with a router whose hello has just been heard.
 func (n *neighbor) welcome() {
-	if arrival, ok := n.e.door.call(n.address); ok && !n.accept(arrival) {
+	if arrival, ok := n.side().door.call(n.address); ok && !n.accept(arrival) {
 		_ = arrival.Close() // Nothing was written to it.
 	}
 	n.hurry()
@@ -72,7 +75,7 @@ func (n *neighbor) welcome() {
 // heard is false while only its restart keeps the adjacencies. A new session needs a new hello.
 func (n *neighbor) heard() bool {
 	for a := range n.adjacencies {
-		if !a.stale {
+		if !a.stale && a.carries() {
 			return true
 		}
 	}
@@ -91,33 +94,50 @@ func (e *engine) neighborAt(address netip.Addr) *neighbor {
 	return nil
 }
 
-func (e *engine) configureNeighbors(restartToggled bool) {
+func (e *engine) configureNeighbors(before *Config) {
 	for _, n := range e.neighbors {
 		if e.lacksPassword(n.id) {
-			for a := range n.adjacencies {
-				a.drop(wire.Shutdown, "it has no password, and require-password is set")
-				a.channel.endIfUnused()
-			}
+			n.dropAdjacencies(wire.Shutdown, "it has no password, and require-password is set")
 			continue
 		}
 		if key := string(e.config.Neighbors[n.id].Password); key != n.key {
 			n.clear("its password changed")
 			n.demandKey(key)
 		}
-		if restartToggled {
+		if before.GracefulRestart.Enabled != e.config.GracefulRestart.Enabled {
 			n.clear("graceful restart was turned on or off")
+		}
+		if s, wish := n.session, n.onAllLinks(e.config.onDemandOn); s != nil && wish != n.onAllLinks(before.onDemandOn) && wish != s.onDemand {
+			n.clear("its advertisement mode changed")
+		}
+		if n.operational() {
+			n.session.configure(before)
 		}
 		n.hurry()
 	}
 }
 
+// configure brings an operational session in line with new filters.
+func (s *session) configure(before *Config) {
+	now := s.e.config
+	if !now.ExportPolicy.Equal(before.ExportPolicy) {
+		s.tellAll()
+	}
+	// No route would make us ask for the labels that are of use between areas.
+	if now.InterArea != nil && (!reflect.DeepEqual(now.InterArea, before.InterArea) || !now.ImportPolicy.Equal(before.ImportPolicy) || now.HostRoutesOnly != before.HostRoutesOnly) {
+		s.askForAll()
+	}
+}
+
+func (n *neighbor) side() *side { return &n.e.sides[familyOf(n.address)] }
+
 // RFC 5036 §2.5.2: the higher transport address connects.
-func (n *neighbor) active() bool { return n.address.Less(n.e.address) }
+func (n *neighbor) active() bool { return n.address.Less(n.side().address) }
 
 // demandKey may fail, and then accept refuses the unsigned connections.
 func (n *neighbor) demandKey(key string) {
 	n.key = key
-	if listener := n.e.door.listener; listener != nil {
+	if listener := n.side().door.listener; listener != nil {
 		if err := listener.SetKey(n.address, key); err != nil {
 			n.note(err.Error())
 		}
@@ -151,9 +171,13 @@ func (n *neighbor) connect() {
 	if !n.heard() {
 		return // It has fallen silent, or the greeting found the last link gone.
 	}
+	if left := time.Until(n.barred); left > 0 {
+		n.retry.Reset(left)
+		return
+	}
 	var attempt context.Context
 	attempt, n.cancelDial = context.WithCancel(context.Background())
-	e, local, key, timeout := n.e, n.e.address, n.key, connectTimeout
+	e, local, key, timeout := n.e, n.side().address, n.key, connectTimeout
 	if n.eager() {
 		timeout = eagerTimeout
 	}
@@ -187,11 +211,11 @@ func (n *neighbor) explain(err error) string {
 	case errno == syscall.ENETUNREACH:
 		return "there is no route to it"
 	case errno == syscall.EADDRNOTAVAIL:
-		return fmt.Sprintf("no interface has the transport address %s", n.e.address)
+		return fmt.Sprintf("no interface has the transport address %s", n.side().address)
 	case errno == syscall.ECONNREFUSED:
 		return "it refuses the connection"
 	case errors.Is(err, context.DeadlineExceeded):
-		return fmt.Sprintf("no answer; check that it has a route to %s, and that the passwords match", n.e.address)
+		return fmt.Sprintf("no answer; check that it has a route to %s, and that the passwords match", n.side().address)
 	}
 	return err.Error()
 }
@@ -205,7 +229,7 @@ func (n *neighbor) stopDialling() {
 
 func (n *neighbor) accept(arrival transport.Arrival) (taken bool) {
 	switch {
-	case n.active():
+	case n.active(), time.Now().Before(n.barred):
 		return false
 	case n.operational() && n.key != "" && arrival.Key == n.key:
 		// It has proved who it is, and its kernel has no key left to sign a reset with.

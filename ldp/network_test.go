@@ -14,6 +14,7 @@ import (
 
 	"github.com/selvedge-pe/selvedge/internal/config"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/internal/policy"
 )
 
 var (
@@ -113,6 +114,13 @@ func (n *node) String() string           { return fmt.Sprint("router ", n.number
 func (n *node) id() netip.Addr           { return netip.AddrFrom4([4]byte{10, 0, 0, n.number}) }
 func (n *node) loopback() netip.Prefix   { return netip.PrefixFrom(n.id(), 32) }
 func (n *node) at(s *segment) netip.Addr { return netip.AddrFrom4([4]byte{10, 1, s.number, n.number}) }
+func (n *node) id6() netip.Addr          { return ip(fmt.Sprint("2001:db8::", n.number)) }
+func (n *node) loopback6() netip.Prefix  { return hostPrefix(n.id6()) }
+func (n *node) linkLocal() netip.Addr    { return ip(fmt.Sprint("fe80::", n.number)) }
+func (n *node) over6(s *segment) nsm.NextHop {
+	return nsm.NextHop{Interface: s.name(), Gateway: n.linkLocal()}
+}
+
 func (n *node) over(s *segment) nsm.NextHop {
 	return nsm.NextHop{Interface: s.name(), Gateway: n.at(s)}
 }
@@ -142,6 +150,7 @@ func (s *segment) carrier(up bool) {
 	s.up = up
 	for _, r := range s.routers {
 		link := nsm.Interface{Name: s.name(), Index: s.index(), Up: up, Addresses: []netip.Prefix{netip.PrefixFrom(r.at(s), 24)}}
+		link.LinkLocal = r.linkLocal()
 		if !up {
 			link.Reason = "no carrier"
 		}
@@ -202,12 +211,30 @@ func (r *router) launch() {
 	r.stop = func() { cancel(); running.Wait() }
 }
 
+// policies are those that a router's keys can name.
+var policies = func() policy.Scope {
+	definitions, problems := config.Decode[policy.Definitions]("policies.yaml", []byte(`policies:
+  nothing: {}
+  not-far: {default: accept, terms: [{match: {prefixes: [`+far.String()+`]}, action: reject}]}
+  not-far-with-8: {default: accept, terms: [{match: {prefixes: [`+far.String()+`], neighbors: [10.0.0.8]}, action: reject}]}
+  by-tag: {terms: [{match: {tags: [1]}}]}
+`))
+	if err := problems.Err(); err != nil {
+		panic(err)
+	}
+	return policy.Scope{definitions}
+}()
+
 func parse(text string) (*Config, error) {
 	c, problems := config.Decode[Config]("test.yaml", []byte(text))
 	if problems.Err() == nil {
 		c.Validate(problems, netip.Addr{})
+		policy.Check(&c, policies, problems)
 	}
-	return &c, problems.Err()
+	if problems.Err() != nil {
+		return &c, problems.Err()
+	}
+	return policy.Bind(&c, policies), nil
 }
 
 func (r *router) apply() {
@@ -227,7 +254,7 @@ func (r *router) apply() {
 }
 
 func (r *router) setLoopback(addresses ...netip.Prefix) {
-	r.table.Interfaces.Set("lo", nsm.Interface{Name: "lo", Index: 1, Up: true, Loopback: true, Addresses: addresses})
+	r.table.Interfaces.Set("lo", nsm.Interface{Name: "lo", Index: 1, Up: true, Loopback: true, Addresses: addresses, Addresses6: []netip.Prefix{r.loopback6()}})
 }
 
 // route sets a route or, without hops, deletes it.

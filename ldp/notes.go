@@ -70,18 +70,15 @@ func (e *engine) writeNotes() {
 		}
 	}
 	notes := map[string]string{}
-	for _, c := range e.channels {
-		if c.link == "" {
-			continue
-		}
-		note := linkNote{converged: c.whyUnsynced() == ""}
-		for id, a := range c.adjacencies {
-			if a.neighbor.hasLabels() {
-				note.peers = append(note.peers, id)
+	for link := range e.links() {
+		note := linkNote{converged: e.whyUnsynced(link) == ""}
+		for _, n := range e.neighborsOn(link) {
+			if n.hasLabels() {
+				note.peers = append(note.peers, n.id)
 			}
 		}
-		if slices.SortFunc(note.peers, netip.Addr.Compare); len(note.peers) > 0 {
-			notes[linkNotePrefix+c.link] = note.String()
+		if len(note.peers) > 0 {
+			notes[linkNotePrefix+link] = note.String()
 		}
 	}
 	var repairs linkNote

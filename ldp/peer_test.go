@@ -27,8 +27,9 @@ type peer struct {
 	silent, lively bool
 
 	// These are for its next session.
-	restart       wire.Restart
-	knowsEndOfLIB bool
+	restart                      wire.Restart
+	knowsEndOfLIB                bool
+	onDemand, knowsTypedWildcard bool
 
 	stream transport.Stream
 	tape   *tape
@@ -38,7 +39,8 @@ type peer struct {
 type tape struct {
 	messages    []wire.Message // but for KeepAlives
 	keepalives  int
-	largest     int // PDU
+	lastRequest uint32 // its ID
+	largest     int    // PDU
 	deaf, ended bool
 }
 
@@ -123,6 +125,9 @@ func (p *peer) use(stream transport.Stream) {
 			p.locked(func() {
 				tape.largest, tape.ended, deaf = max(tape.largest, len(raw)), err != nil, tape.deaf || err != nil
 				for _, m := range pdu.Messages {
+					if m.Type == wire.TypeLabelRequest {
+						tape.lastRequest = m.ID
+					}
 					if m.Type == wire.TypeKeepAlive {
 						tape.keepalives++
 					} else {
@@ -151,6 +156,7 @@ func (p *peer) leave() {
 func (p *peer) proposal() wire.Initialization {
 	return wire.Initialization{
 		Version: 1, KeepAliveTime: 180, Receiver: wire.ID{LSR: p.router.id()}, Restart: p.restart, UnrecognizedNotification: p.knowsEndOfLIB,
+		OnDemand: p.onDemand, TypedWildcard: p.knowsTypedWildcard,
 	}
 }
 

@@ -75,6 +75,7 @@ func (r *restart) routesKnown() {
 	for s := range e.peers() {
 		for prefix := range s.requests {
 			s.answerRequest(prefix)
+			e.reconsider(prefix)
 		}
 	}
 	r.advance()
@@ -126,18 +127,24 @@ func (r *restart) awaited() (byLink map[string][]netip.Addr, first string) {
 }
 
 func (r *restart) awaits(link string, id netip.Addr) string {
-	c := r.e.channels[channelKey{link: link}]
-	if c == nil || !r.e.interfaces[link].Up {
+	e := r.e
+	if _, listed := e.config.Interfaces[link]; !listed || !e.interfaces[link].Up {
 		return ""
 	}
-	switch a := c.adjacencies[id]; {
-	case a == nil && time.Since(r.began) < c.timers().hold:
+	n, hold := e.neighbors[id], e.config.linkTimers(link).hold
+	if !e.config.greetsOn(link) {
+		hold = e.config.targetedTimers().hold
+	} else if !slices.Contains(e.neighborsOn(link), n) {
+		n = nil
+	}
+	switch {
+	case n == nil && time.Since(r.began) < hold:
 		return "an LDP hello from"
-	case a == nil:
+	case n == nil:
 		return ""
-	case !a.neighbor.operational():
+	case !n.operational():
 		return "the LDP session with"
-	case !a.neighbor.session.hasGivenAll():
+	case !n.session.hasGivenAll():
 		return "the labels of"
 	}
 	return ""
@@ -159,6 +166,8 @@ func (r *restart) awaitedRepair() string {
 
 func (s *session) hasGivenAll() bool {
 	switch {
+	case s.awaitsEarlierLabel():
+		return false
 	case s.gotPrefixEnd:
 		return true
 	case s.theirRestart.Recovery > 0 && (s.knowsEndOfLIB || len(s.labels) == 0):
@@ -175,10 +184,7 @@ func (s *session) hasGivenAll() bool {
 func (r *restart) debtors(awaited map[string][]netip.Addr) map[netip.Addr]bool {
 	owing := map[netip.Addr]bool{}
 	for _, f := range r.e.fecs {
-		if f.advertised.Present {
-			continue
-		}
-		if _, had := r.e.bus.Labels.Held.Get(f.owner()); !had {
+		if f.advertised.Present || !r.e.hadLabel(f) {
 			continue
 		}
 		for _, hop := range f.hops {
@@ -191,6 +197,12 @@ func (r *restart) debtors(awaited map[string][]netip.Addr) map[netip.Addr]bool {
 		}
 	}
 	return owing
+}
+
+// hadLabel reports whether a label is reserved for a FEC, by this run or the last.
+func (e *engine) hadLabel(f *fec) bool {
+	_, had := e.bus.Labels.Held.Get(f.owner())
+	return had
 }
 
 // hasToldAll reports whether a peer has every label that it could still be using.

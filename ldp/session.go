@@ -5,12 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"net/netip"
 	"time"
 
 	"github.com/selvedge-pe/selvedge/internal/loop"
-	"github.com/selvedge-pe/selvedge/internal/mpls"
 	"github.com/selvedge-pe/selvedge/ldp/internal/transport"
 	"github.com/selvedge-pe/selvedge/ldp/internal/wire"
 )
@@ -58,10 +56,31 @@ type session struct {
 	// one turn of the loop has packed.
 	silence, pulse, flush *loop.Timer
 
+	// families are those that it carries our labels and addresses for.
+	families familySet
+	// offeredOnDemand is our proposal, and onDemand what was agreed.
+	offeredOnDemand, onDemand             bool
+	knowsTypedWildcard, knowsCapabilities bool
+	minTTL                                uint8 // zero without GTSM
+
+	// given has our labels as the peer knows them.
+	given    map[netip.Prefix]binding
+	requests map[netip.Prefix]labelRequest
+	// starved means that we have told it to make no more requests, and exhausted that it has told us.
+	starved, exhausted bool
+
 	addresses map[netip.Addr]bool
-	labels    map[netip.Prefix]mpls.Label
-	// requests has the message ID of each Label Request that is yet to be answered.
-	requests map[netip.Prefix]uint32
+	labels    map[netip.Prefix]binding
+	asks      map[netip.Prefix]*ask
+	asked     map[uint32]netip.Prefix // the pending ones, by message ID
+	askAgain  *loop.Timer
+	// withdrawn has the prefixes of the withdrawal in hand.
+	withdrawn []netip.Prefix
+	// discarded means that we have released labels unasked, and so must ask for those that we lack.
+	conservative, discarded bool
+	// used has the labels that were ever needed, under conservative retention.
+	used map[netip.Prefix]bool
+
 	// advice is the peer's last advisory notification.
 	advice string
 	// overflowed means that it has sent more of something than is kept.
@@ -71,6 +90,7 @@ type session struct {
 	knowsEndOfLIB                            bool
 	exchange                                 *loop.Timer
 	gotPrefixEnd, sentPrefixEnd, sentWireEnd bool
+	ended                                    familySet // for which it has come
 	lastMapping                              time.Time
 
 	target                 *target                // whose offers it carries, if any
@@ -86,14 +106,16 @@ func (n *neighbor) startSession(stream transport.Stream) {
 	e := n.e
 	s := &session{
 		neighbor: n, state: initialized, outlet: e.newOutlet(stream), packer: wire.Packer{Sender: e.id},
-		keepalive: e.config.keepaliveTime(n.id), maxPDU: wire.DefaultMaxPDU,
-		addresses: map[netip.Addr]bool{}, labels: map[netip.Prefix]mpls.Label{}, requests: map[netip.Prefix]uint32{},
+		keepalive: e.config.keepaliveTime(n.id, n.links()), maxPDU: wire.DefaultMaxPDU,
+		addresses: map[netip.Addr]bool{}, labels: map[netip.Prefix]binding{}, used: map[netip.Prefix]bool{},
+		given: map[netip.Prefix]binding{}, requests: map[netip.Prefix]labelRequest{}, asks: map[netip.Prefix]*ask{}, asked: map[uint32]netip.Prefix{},
 		wires: map[uint32]*pseudowire{}, ourGroups: groups{}, theirGroups: groups{}, withdrawnGroups: map[uint32][]uint32{},
 		asking: map[uint32]*pseudowire{},
 	}
 	s.silence = e.loop.NewTimer(s.timeOut)
 	s.pulse = e.loop.NewTimer(s.beat)
 	s.exchange = e.loop.NewTimer(s.missEndOfLIB)
+	s.askAgain = e.loop.NewTimer(s.retryAsks)
 	s.flush = e.loop.NewTimer(func() {
 		if !s.outlet.write(s.packer.Take()) {
 			s.close("the neighbor has stopped reading", interrupted)
@@ -101,6 +123,7 @@ func (n *neighbor) startSession(stream transport.Stream) {
 	})
 	s.silence.Reset(initializationTime)
 	n.session = s
+	s.guard()
 	e.workers.Go(func() { s.read(bufio.NewReader(stream)) })
 	if n.active() {
 		s.propose()
@@ -147,14 +170,22 @@ func (s *session) timeOut() {
 	if s.state != operational {
 		reason = fmt.Sprintf("the neighbor did not finish initialization in %s", initializationTime)
 	}
+	if s.minTTL != 0 {
+		reason += "; GTSM drops its packets if they cross a router"
+	}
 	s.fail(wire.Notification{Status: wire.KeepAliveTimerExpired}, reason)
 }
 
 func (s *session) propose() {
-	s.send(wire.Initialization{
-		Version: wire.Version, KeepAliveTime: uint16(s.keepalive / time.Second), Receiver: wire.ID{LSR: s.id},
-		Restart: s.ourRestart(), UnrecognizedNotification: true,
-	})
+	s.offeredOnDemand = s.onAllLinks(s.e.config.onDemandOn)
+	proposal := wire.Initialization{
+		Version: wire.Version, KeepAliveTime: uint16(s.keepalive / time.Second), Receiver: wire.ID{LSR: s.id}, OnDemand: s.offeredOnDemand,
+		Restart: s.ourRestart(), UnrecognizedNotification: true, TypedWildcard: true, DynamicCapability: true,
+	}
+	if limits := s.e.config.LoopDetection; limits != nil {
+		proposal.LoopDetection, proposal.PathVectorLimit = limits.MaxPathVector > 0, limits.MaxPathVector
+	}
+	s.send(proposal)
 }
 
 func (s *session) receive(raw []byte) {
@@ -202,6 +233,10 @@ func (s *session) handle(message wire.Envelope) *wire.Fault {
 		if s.state == openRec {
 			s.open()
 		}
+	case wire.Capability:
+		if s.state == operational {
+			s.changeCapabilities(message.ID, body)
+		}
 	case wire.Addresses:
 		if s.state == operational {
 			return s.learnAddresses(body)
@@ -228,7 +263,7 @@ func (s *session) handle(message wire.Envelope) *wire.Fault {
 	return &wire.Fault{Status: wire.Shutdown, Detail: fmt.Sprintf("%s came in state %s", message.Type, s.state)}
 }
 
-// RFC 5036 §3.5.3. A proposal of downstream on demand yields to ours.
+// RFC 5036 §3.5.3. Labels go on demand only if both routers propose it.
 func (s *session) negotiate(proposal wire.Initialization) *wire.Fault {
 	switch {
 	case proposal.Version != wire.Version:
@@ -247,6 +282,8 @@ func (s *session) negotiate(proposal wire.Initialization) *wire.Fault {
 	s.packer.Limit = s.maxPDU
 	s.keepalive = min(s.keepalive, time.Duration(proposal.KeepAliveTime)*time.Second)
 	s.theirRestart, s.knowsEndOfLIB = proposal.Restart, proposal.UnrecognizedNotification
+	s.knowsTypedWildcard, s.knowsCapabilities = proposal.TypedWildcard, proposal.DynamicCapability
+	s.onDemand = s.offeredOnDemand && proposal.OnDemand
 	s.state = openRec
 	s.beat()
 	return nil
@@ -258,11 +295,10 @@ func (s *session) open() {
 	s.lastMapping = s.since
 	s.reconnected()
 	s.expectEndOfLIB()
-	s.sendAddresses(maps.Keys(s.e.addresses), false)
-	for _, f := range s.e.fecs {
-		if f.advertised.Present {
-			s.advertise(f)
-		}
+	s.followFamilies()
+	// Requests go before End-of-LIB, which a restarting peer takes for the last word.
+	if s.followRetention(); s.onDemand {
+		s.e.decideAll()
 	}
 	for a := range s.adjacencies {
 		a.untried = false
@@ -282,6 +318,7 @@ func (s *session) notified(n wire.Notification) {
 			s.advice = n.Status.String()
 		}
 		s.requestDenied(n.AboutID)
+		s.askAnswered(n)
 		return
 	}
 	if n.Status == wire.Shutdown || !n.Fatal { // §2.5.3: advice has no place in initialization.
@@ -348,6 +385,8 @@ func (s *session) hangUp() {
 	s.silence.Stop()
 	s.pulse.Stop()
 	s.exchange.Stop()
+	s.askAgain.Stop()
+	delete(s.e.selective, s)
 	s.flush.Stop()
 	s.outlet.write(s.packer.Take())
 	s.outlet.close()

@@ -30,6 +30,7 @@ func TestInitialization(t *testing.T) {
 		p.connect()
 		ours := wire.Initialization{Version: 1, KeepAliveTime: 180, Receiver: wire.ID{LSR: p.id()}}
 		ours.Restart, ours.UnrecognizedNotification = wire.Restart{Present: true, Reconnect: 2 * time.Minute}, true
+		ours.TypedWildcard, ours.DynamicCapability = true, true
 		if p.number == lower {
 			equal(n.t, "state", r.neighbor(p.node).State, "OpenSent")
 		} else {

@@ -7,18 +7,19 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/selvedge-pe/selvedge/internal/config"
 	"github.com/selvedge-pe/selvedge/internal/loop"
-	"github.com/selvedge-pe/selvedge/internal/mpls"
 )
 
 // A DiscoveryRow is one hello adjacency, or a link or target without any.
 type DiscoveryRow struct {
 	Interface string          `json:"interface,omitempty" show:"INTERFACE" doc:"The link; empty for targeted hellos."`
 	Target    netip.Addr      `json:"target,omitzero" show:"TARGET" doc:"Where targeted hellos go."`
-	State     string          `json:"state" show:"STATE" doc:"up, down, or stale while only the neighbor's restart keeps it."`
+	Family    string          `json:"family" doc:"What carries the hellos: ipv4 or ipv6."`
+	State     string          `json:"state" show:"STATE" doc:"up, down, stale while only the neighbor's restart keeps it, or off on a link without multicast hellos."`
 	Neighbor  netip.Addr      `json:"neighbor,omitzero" show:"NEIGHBOR" doc:"The neighbor's LSR ID."`
 	Source    netip.Addr      `json:"source,omitzero" show:"SOURCE" doc:"The address that its hellos come from."`
 	HoldTime  config.Duration `json:"hold-time,omitzero" show:"HOLD" doc:"The agreed hold time."`
@@ -33,15 +34,15 @@ type DiscoveryRow struct {
 func (m *Module) Discovery(ctx context.Context) ([]DiscoveryRow, error) {
 	e := m.engine.Load()
 	return loop.Rows(ctx, e.loop, e.discoveryRows, func(a, b DiscoveryRow) int {
-		return cmp.Or(a.Target.Compare(b.Target), cmp.Compare(a.Interface, b.Interface), a.Neighbor.Compare(b.Neighbor))
+		return cmp.Or(a.Target.Compare(b.Target), cmp.Compare(a.Interface, b.Interface), cmp.Compare(a.Family, b.Family), a.Neighbor.Compare(b.Neighbor))
 	})
 }
 
 func (e *engine) discoveryRows() (rows []DiscoveryRow) {
 	for _, c := range e.channels {
-		row := DiscoveryRow{Interface: c.link, Target: c.target, State: "up", Malformed: c.port.malformed, Rejected: c.port.rejected}
+		row := DiscoveryRow{Interface: c.link, Target: c.target, Family: c.ipVersion().key(), State: "up", Malformed: c.port.malformed, Rejected: c.port.rejected}
 		if c.link != "" {
-			row.Sync = cmp.Or(c.whyUnsynced(), "converged")
+			row.Sync = cmp.Or(e.whyUnsynced(c.link), "converged")
 		}
 		for _, a := range c.adjacencies {
 			row := row
@@ -53,6 +54,9 @@ func (e *engine) discoveryRows() (rows []DiscoveryRow) {
 		}
 		if len(c.adjacencies) == 0 {
 			row.State, row.Reason = "down", c.whyDown()
+			if row.Reason == reasonSilent {
+				row.State = "off"
+			}
 			rows = append(rows, row)
 		}
 	}
@@ -61,7 +65,7 @@ func (e *engine) discoveryRows() (rows []DiscoveryRow) {
 
 func (c *channel) whyDown() (reason string) {
 	if c.link != "" {
-		reason = whyNoLink(c.e.interfaces[c.link])
+		reason = c.whySilent()
 	}
 	return cmp.Or(reason, c.port.fault, c.sendFault, c.port.recentDrop(), "no hello is heard; check that the other router runs LDP here")
 }
@@ -75,6 +79,13 @@ type NeighborRow struct {
 	Adjacencies      []string        `json:"adjacencies" show:"HEARD ON" doc:"The links and targets on which its hellos are heard."`
 	Active           bool            `json:"active" doc:"Whether this router is the one that connects."`
 	MD5              bool            `json:"md5" doc:"Whether the session is signed with TCP MD5."`
+	GTSM             string          `json:"gtsm,omitempty" doc:"Where it is configured: on, or off and why."`
+	Families         []string        `json:"families,omitempty" doc:"The address families that labels are exchanged for."`
+	Advertisement    string          `json:"advertisement,omitempty" doc:"As agreed: unsolicited or on-demand."`
+	Retention        string          `json:"retention,omitempty" doc:"liberal or conservative."`
+	Capabilities     []string        `json:"capabilities,omitempty" doc:"Those that it has announced: dynamic, typed-wildcard, unrecognized-notification."`
+	Advertised       int             `json:"advertised" doc:"The labels for prefixes that it has been given."`
+	Requests         int             `json:"requests" doc:"Our requests for labels that it has yet to answer."`
 	KeepaliveTime    config.Duration `json:"keepalive-time,omitzero" doc:"The agreed keepalive time."`
 	Addresses        []netip.Addr    `json:"addresses,omitempty" doc:"The addresses that it has advertised."`
 	Labels           int             `json:"labels" show:"LABELS" doc:"The labels that it has advertised."`
@@ -107,6 +118,7 @@ func (e *engine) neighborRows() (rows []NeighborRow) {
 			row.Adjacencies = append(row.Adjacencies, a.channel.String())
 		}
 		slices.Sort(row.Adjacencies)
+		row.GTSM, _ = n.gtsmState()
 		if n.session != nil {
 			row.State = n.session.state.String()
 		}
@@ -114,6 +126,7 @@ func (e *engine) neighborRows() (rows []NeighborRow) {
 			row.Uptime, row.KeepaliveTime = wholeSeconds(time.Since(s.since)), config.Duration(s.keepalive)
 			row.Addresses, row.Labels, row.Advice = slices.SortedFunc(maps.Keys(s.addresses), netip.Addr.Compare), len(s.labels), s.advice
 			row.EndOfLIB, row.GracefulRestart = s.gotPrefixEnd, s.theirRestart.Present && e.config.GracefulRestart.Enabled
+			s.describeExchange(&row)
 		}
 		if h := n.help; h != nil {
 			row.GracefulRestart, row.Restart = true, "recovering"
@@ -127,12 +140,30 @@ func (e *engine) neighborRows() (rows []NeighborRow) {
 	return rows
 }
 
+func (s *session) describeExchange(row *NeighborRow) {
+	row.Advertisement, row.Retention = "unsolicited", "liberal"
+	if s.onDemand {
+		row.Advertisement = onDemand
+	}
+	if s.conservative {
+		row.Retention = conservative
+	}
+	for _, f := range families {
+		if s.families[f] {
+			row.Families = append(row.Families, f.key())
+		}
+	}
+	row.Capabilities, row.Advertised, row.Requests = s.capabilities(), len(s.given), len(s.asked)
+}
+
 func wholeSeconds(d time.Duration) config.Duration { return config.Duration(d.Truncate(time.Second)) }
 
 func (n *neighbor) whyDown() string {
 	switch {
 	case n.operational():
 		return ""
+	case time.Now().Before(n.barred):
+		return n.trouble
 	case n.help != nil:
 		return n.trouble + "; it may be restarting, and its labels stay in use meanwhile"
 	case n.session != nil:
@@ -140,11 +171,11 @@ func (n *neighbor) whyDown() string {
 	case n.active():
 		return cmp.Or(n.trouble, "connecting")
 	}
-	waiting := fmt.Sprintf("waiting for it to connect; check the routes between %s and %s, and that the passwords match", n.address, n.e.address)
+	waiting := fmt.Sprintf("waiting for it to connect; check the routes between %s and %s, and that the passwords match", n.address, n.side().address)
 	if n.trouble != "" {
 		waiting = n.trouble + "; " + waiting
 	}
-	return cmp.Or(n.e.door.fault, waiting)
+	return cmp.Or(n.side().door.fault, waiting)
 }
 
 // A BindingRow is a prefix with one neighbor's label for it, or with none.
@@ -156,7 +187,11 @@ type BindingRow struct {
 	InUse       bool         `json:"in-use" show:"IN USE" doc:"Whether packets leave under the remote label."`
 	Backup      bool         `json:"backup" doc:"Whether a backup next hop has the remote label."`
 	Stale       bool         `json:"stale" doc:"Whether it is from before the neighbor's restart."`
-	Reason      string       `json:"reason,omitempty" show:"REASON" doc:"Why this router advertises no label, or else why a backup next hop has none."`
+	Filtered    bool         `json:"filtered" doc:"Whether ldp.import-policy rejects the remote label."`
+	HopCount    uint8        `json:"hop-count,omitzero" doc:"The hops from the neighbor to the egress, both counted, if it says."`
+	PathVector  string       `json:"path-vector,omitempty" doc:"The routers that the remote label has come through, if it says."`
+	InterArea   bool         `json:"inter-area" doc:"Whether the prefix follows a shorter route, for lack of its own."`
+	Reason      string       `json:"reason,omitempty" show:"REASON" doc:"Why this router advertises no label or has no path for it, or else why a backup next hop has none."`
 }
 
 // Bindings lists the labels by prefix and neighbor.
@@ -169,10 +204,12 @@ func (m *Module) Bindings(ctx context.Context) ([]BindingRow, error) {
 
 func (e *engine) bindingRows() (rows []BindingRow) {
 	listed := map[netip.Prefix]bool{}
-	list := func(n *neighbor, labels map[netip.Prefix]mpls.Label, stale bool) {
-		for prefix, label := range labels {
+	list := func(n *neighbor, labels map[netip.Prefix]binding, stale bool) {
+		for prefix, b := range labels {
 			row := e.localRow(prefix)
-			row.Neighbor, row.RemoteLabel, row.Stale = n.id, label.String(), stale
+			row.Neighbor, row.RemoteLabel, row.Stale = n.id, b.label.String(), stale
+			row.Filtered, row.HopCount = !n.imports(prefix), b.trace.Hops
+			row.PathVector = strings.Trim(fmt.Sprint(b.trace.Routers()), "[]")
 			row.InUse, row.Backup = n.uses(e.fecs[prefix])
 			rows, listed[prefix] = append(rows, row), true
 		}
@@ -199,11 +236,7 @@ func (n *neighbor) uses(f *fec) (inUse, backup bool) {
 		return false, false
 	}
 	for _, hop := range f.hops {
-		giver := n.e.neighborBehind(hop)
-		if hop.Repair.IsValid() {
-			giver = n.e.repairRouter(hop.Repair)
-		}
-		if _, labelled := n.e.labelsOver(f.prefix, hop); labelled && giver == n {
+		if _, labelled := n.e.labelsOver(f.prefix, hop); labelled && n.e.giver(hop) == n {
 			inUse, backup = inUse || hop.Backup == f.path[0].Backup, backup || hop.Backup
 		}
 	}
@@ -211,14 +244,20 @@ func (n *neighbor) uses(f *fec) (inUse, backup bool) {
 }
 
 func (e *engine) localRow(prefix netip.Prefix) BindingRow {
-	switch f := e.fecs[prefix]; {
-	case f == nil:
-		return BindingRow{Prefix: prefix, Reason: "there is no route to exactly this prefix"}
-	case f.advertised.Present:
-		return BindingRow{Prefix: prefix, LocalLabel: f.advertised.Value.String(), Reason: e.whyNoBackup(f)}
-	default:
-		return BindingRow{Prefix: prefix, Reason: e.whyNoPath(f)}
+	f := e.fecs[prefix]
+	if f == nil {
+		return BindingRow{Prefix: prefix, Reason: e.whyNoFEC(prefix)}
 	}
+	row := BindingRow{Prefix: prefix, InterArea: e.covered[f]}
+	if f.advertised.Present {
+		row.LocalLabel = f.advertised.Value.String()
+	}
+	if f.advertised.Present && (len(f.path) > 0 || e.isEgress(f)) {
+		row.Reason = e.whyNoBackup(f)
+	} else {
+		row.Reason = e.whyNoPath(f)
+	}
+	return row
 }
 
 // Totals sum up the sessions. Their counts outlive the neighbors.

@@ -3,47 +3,65 @@ package ldp
 import (
 	"cmp"
 	"fmt"
+	"iter"
+	"maps"
 )
 
 // whyUnsynced says why the IGP should keep traffic off a link (RFC 5443 §2). On
 // a LAN it takes every neighbor.
-func (c *channel) whyUnsynced() string {
-	link, known := c.e.interfaces[c.link]
-	if r := c.e.restart; r != nil && r.links[c.link].converged && c.e.config.GracefulRestart.Enabled && (link.Up || !known || !r.routed) {
+func (e *engine) whyUnsynced(name string) string {
+	link, known := e.interfaces[name]
+	if r := e.restart; r != nil && r.links[name].converged && e.config.GracefulRestart.Enabled && (link.Up || !known || !r.routed) {
 		return "" // The kernel still has the labels.
 	}
-	if len(c.adjacencies) == 0 {
-		return cmp.Or(whyNoLink(link), "no LDP hello is heard")
+	neighbors := e.neighborsOn(name)
+	if len(neighbors) == 0 {
+		reason := "no LDP hello is heard"
+		if !e.config.greetsOn(name) {
+			reason = "no LDP neighbor has an address on the link"
+		}
+		return cmp.Or(whyNoLink(link, familyIf(!e.config.runs(name, ipv4))), reason)
 	}
-	var first *adjacency
-	for _, a := range c.adjacencies {
-		// A neighbor that turns up on a link without its session may have rebooted.
-		if n := a.neighbor; (!n.exchanged || a.untried) && (first == nil || n.id.Less(first.neighbor.id)) {
-			first = a
+	for _, n := range neighbors {
+		switch untried := n.untriedOn(name); {
+		case untried, !n.exchanged && !n.hasLabels():
+			return fmt.Sprintf("the LDP session with %s is down", n.id)
+		case !n.exchanged:
+			return fmt.Sprintf("%s has yet to give all its labels", n.id)
 		}
 	}
-	switch {
-	case first == nil:
-		return ""
-	case first.neighbor.hasLabels() && !first.untried:
-		return fmt.Sprintf("%s has yet to give all its labels", first.neighbor.id)
+	return ""
+}
+
+// untriedOn is true of a neighbor that has turned up on a link without its session. It may have rebooted.
+func (n *neighbor) untriedOn(link string) bool {
+	var heard, tried bool
+	for a := range n.adjacencies {
+		if a.channel.link == link {
+			heard, tried = true, tried || !a.untried
+		}
 	}
-	return fmt.Sprintf("the LDP session with %s is down", first.neighbor.id)
+	return heard && !tried
+}
+
+// links names the interfaces that LDP is on.
+func (e *engine) links() iter.Seq[string] {
+	if e.config == nil {
+		return maps.Keys(map[string]InterfaceConfig{})
+	}
+	return maps.Keys(e.config.Interfaces)
 }
 
 func (e *engine) publishSync() {
 	before, now := e.bus.LabelSync.Snapshot(), map[string]string{}
-	for _, c := range e.channels {
-		if c.link == "" {
-			continue
-		}
-		reason := c.whyUnsynced()
-		now[c.link] = reason
-		switch old, known := before[c.link]; {
+	for link := range e.links() {
+		reason := e.whyUnsynced(link)
+		now[link] = reason
+		switch old, known := before[link]; {
 		case reason == "" && (old != "" || !known):
-			e.log.Info("link converged", "on", c.link)
+			e.log.Info("link converged", "on", link)
 		case reason != "" && old == "" && known:
-			e.log.Warn("link no longer converged", "on", c.link, "reason", reason)
+			e.log.Warn("link no longer converged", "on", link, "reason", reason)
 		}
 	}
 	publishDifference(&e.bus.LabelSync, before, now)

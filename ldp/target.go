@@ -62,6 +62,7 @@ func (e *engine) offersChanged(changes []nsm.Change[nsm.WireKey, nsm.WireOffer])
 			t = &target{e: e, address: key.Peer, offers: map[uint32]*offer{}}
 			e.targets[key.Peer] = t
 			e.seek(key.Peer)
+			e.reconsiderPeer(key.Peer)
 		}
 		if changed[t] = append(changed[t], key.ID); change.Deleted {
 			delete(t.offers, key.ID)
@@ -95,6 +96,18 @@ func (t *target) end() {
 	delete(t.e.targets, t.address)
 	t.e.letGo(t.address, "the last pseudowire to it was removed")
 	t.e.concludeAll()
+	t.e.reconsiderPeer(t.address)
+}
+
+// reconsiderPeer is for an address that pseudowires have come to need a path to, or no longer do.
+func (e *engine) reconsiderPeer(address netip.Addr) {
+	if e.config == nil {
+		return
+	}
+	if e.config.IPv6 != nil { // It may need a companion.
+		e.review.Within(0)
+	}
+	e.reconsider(hostPrefix(address))
 }
 
 // touch has the target at an address, if any, look at its session again once

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"sync/atomic"
 )
 
 // A Tunnel is a label path from this router to another's host address.
@@ -23,6 +24,8 @@ type Tunnels struct {
 	Selected Topic[netip.Addr, Tunnel]
 	// Signalled has them on any kernel, for those who push the labels themselves.
 	Signalled Topic[netip.Addr, Tunnel]
+	// LongestMatch is set while LDP lets an endpoint follow a shorter route (RFC 5283).
+	LongestMatch atomic.Bool
 
 	platform Platform
 	global   *RIB
@@ -64,11 +67,16 @@ func (t *Tunnels) WhyNot(endpoint netip.Addr) string {
 func (t *Tunnels) WhyNotSignalled(endpoint netip.Addr) string {
 	host := netip.PrefixFrom(endpoint, endpoint.BitLen())
 	route, routed := t.global.Selected.Get(host)
+	for bits := host.Bits() - 1; bits >= 0 && !routed && t.LongestMatch.Load(); bits-- {
+		route, routed = t.global.Selected.Get(netip.PrefixFrom(endpoint, bits).Masked())
+	}
 	var cause string
 	switch {
+	case !routed && t.LongestMatch.Load():
+		cause = fmt.Sprintf("no route in the core covers %s", host)
 	case !routed || len(route.NextHops) == 0:
 		cause = fmt.Sprintf("the core has no route to exactly %s", host)
-	case route.Source.Protocol == Connected:
+	case route.Source.Protocol == Connected && route.Prefix == host:
 		cause = "it is this router's own address"
 	default:
 		cause = fmt.Sprintf("no LDP label for %s from its next hop (%s)", host, route.NextHops[0])

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"os"
 	"sync"
 	"syscall"
 
@@ -21,74 +20,27 @@ const networkControl = 0xc0
 // Kernel is the real network.
 type Kernel struct{}
 
-func commonOptions(fd int) error {
+func commonOptions(fd int, local netip.Addr) error {
+	level, class := unix.IPPROTO_IP, unix.IP_TOS
+	if local.Is6() {
+		level, class = unix.IPPROTO_IPV6, unix.IPV6_TCLASS
+	}
 	return errors.Join(
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1),
-		unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_TOS, networkControl),
+		unix.SetsockoptInt(fd, level, class, networkControl),
 	)
 }
 
+// sessionOptions satisfy a peer's GTSM, whether or not we check its packets.
+func sessionOptions(fd int, local netip.Addr) error {
+	level, ttl := unix.IPPROTO_IP, unix.IP_TTL
+	if local.Is6() {
+		level, ttl = unix.IPPROTO_IPV6, unix.IPV6_UNICAST_HOPS
+	}
+	return errors.Join(commonOptions(fd, local), unix.SetsockoptInt(fd, level, ttl, MaxTTL))
+}
+
 func freeBind(fd int) error { return unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_FREEBIND, 1) }
-
-// LinkHellos implements Network. Each link has a socket of its own, because
-// Linux lets one socket join only 20 groups.
-func (Kernel) LinkHellos(index int, local netip.Addr) (Hellos, error) {
-	return openUDP(AllRouters, local, func(fd int) error {
-		group := &unix.IPMreqn{Multiaddr: AllRouters.As4(), Address: local.As4(), Ifindex: int32(index)}
-		return errors.Join(
-			unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_BINDTOIFINDEX, index),
-			unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_LOOP, 0),
-			unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_IF, group),
-			unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, group),
-		)
-	})
-}
-
-// TargetedHellos implements Network.
-func (Kernel) TargetedHellos(local netip.Addr) (Hellos, error) {
-	return openUDP(local, local, freeBind)
-}
-
-// openUDP does without package net's listeners, which would bind the wildcard
-// address in place of a group's, and so hear unicast too.
-func openUDP(address, source netip.Addr, options func(fd int) error) (Hellos, error) {
-	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
-	if err != nil {
-		return nil, err
-	}
-	file := os.NewFile(uintptr(fd), "ldp")
-	defer file.Close()
-	if err := errors.Join(commonOptions(fd), options(fd)); err != nil {
-		return nil, err
-	}
-	if err := unix.Bind(fd, &unix.SockaddrInet4{Addr: address.As4(), Port: wire.Port}); err != nil {
-		return nil, err
-	}
-	conn, err := net.FilePacketConn(file)
-	if err != nil {
-		return nil, err
-	}
-	return &udp{conn.(*net.UDPConn), unix.PktInfo4(&unix.Inet4Pktinfo{Spec_dst: source.As4()})}, nil
-}
-
-type udp struct {
-	*net.UDPConn
-	// source goes with each packet. Binding is not enough: while a machine has no
-	// address at all, Linux takes any for a broadcast one, and never sends from it.
-	source []byte
-}
-
-// Send never waits: a full queue on one link must not stop the protocol.
-func (u *udp) Send(pdu []byte, to netip.Addr) error {
-	return withSocket(u, func(fd int) error {
-		return unix.Sendmsg(fd, pdu, u.source, &unix.SockaddrInet4{Addr: to.As4(), Port: wire.Port}, unix.MSG_DONTWAIT)
-	})
-}
-
-func (u *udp) Receive(buffer []byte) (int, netip.Addr, error) {
-	size, from, err := u.ReadFromUDPAddrPort(buffer)
-	return size, from.Addr().Unmap(), err
-}
 
 func withSocket(conn syscall.Conn, use func(fd int) error) error {
 	raw, err := conn.SyscallConn()
@@ -112,8 +64,12 @@ func setKey(fd int, remote netip.Addr, key string) error {
 
 func setPrefixKey(fd int, remote netip.Prefix, key string) error {
 	signature := unix.TCPMD5Sig{Flags: unix.TCP_MD5SIG_FLAG_PREFIX, Prefixlen: uint8(remote.Bits()), Keylen: uint16(len(key))}
-	signature.Addr.Family = unix.AF_INET
-	copy(signature.Addr.Data[2:], remote.Addr().AsSlice()) // after the port
+	family, offset := uint16(unix.AF_INET), 2 // after the port
+	if remote.Addr().Is6() {
+		family, offset = unix.AF_INET6, 6 // and the flow label
+	}
+	signature.Addr.Family = family
+	copy(signature.Addr.Data[offset:], remote.Addr().AsSlice())
 	copy(signature.Key[:], key)
 	if err := unix.SetsockoptTCPMD5Sig(fd, unix.IPPROTO_TCP, unix.TCP_MD5SIG_EXT, &signature); err != nil {
 		return fmt.Errorf("the kernel refuses the TCP MD5 key: %w", err)
@@ -129,21 +85,38 @@ func (Kernel) Dial(ctx context.Context, local, remote netip.Addr, key string) (S
 		Control: func(_, _ string, raw syscall.RawConn) error {
 			return control(raw, func(fd int) error {
 				if key == "" {
-					return commonOptions(fd)
+					return sessionOptions(fd, local)
 				}
-				return errors.Join(commonOptions(fd), setKey(fd, remote, key))
+				return errors.Join(sessionOptions(fd, local), setKey(fd, remote, key))
 			})
 		},
 	}
-	return dialer.DialContext(ctx, "tcp4", netip.AddrPortFrom(remote, wire.Port).String())
+	conn, err := dialer.DialContext(ctx, "tcp", netip.AddrPortFrom(remote, wire.Port).String())
+	if err != nil {
+		return nil, err
+	}
+	return connection{conn.(*net.TCPConn), remote}, nil
+}
+
+type connection struct {
+	*net.TCPConn
+	remote netip.Addr
+}
+
+func (c connection) SetMinTTL(ttl uint8) error {
+	level, option := unix.IPPROTO_IP, unix.IP_MINTTL
+	if c.remote.Is6() {
+		level, option = unix.IPPROTO_IPV6, unix.IPV6_MINHOPCOUNT
+	}
+	return withSocket(c, func(fd int) error { return unix.SetsockoptInt(fd, level, option, int(ttl)) })
 }
 
 // Listen implements Network.
 func (Kernel) Listen(local netip.Addr) (Listener, error) {
 	settings := net.ListenConfig{KeepAlive: -1, Control: func(_, _ string, raw syscall.RawConn) error {
-		return control(raw, func(fd int) error { return errors.Join(commonOptions(fd), freeBind(fd)) })
+		return control(raw, func(fd int) error { return errors.Join(sessionOptions(fd, local), freeBind(fd)) })
 	}}
-	socket, err := settings.Listen(context.Background(), "tcp4", netip.AddrPortFrom(local, wire.Port).String())
+	socket, err := settings.Listen(context.Background(), "tcp", netip.AddrPortFrom(local, wire.Port).String())
 	if err != nil {
 		return nil, err
 	}
@@ -179,7 +152,8 @@ func (l *listener) Accept() (Arrival, error) {
 	if err != nil {
 		return Arrival{}, err
 	}
-	arrival := Arrival{Stream: conn, From: conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap()}
+	from := conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap()
+	arrival := Arrival{Stream: connection{conn, from}, From: from}
 	l.mu.Lock()
 	arrival.Key = l.keys[arrival.From]
 	l.mu.Unlock()

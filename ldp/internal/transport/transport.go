@@ -12,9 +12,16 @@ import (
 // AllRouters is where link hellos go (RFC 5036 §2.4.1).
 var AllRouters = netip.AddrFrom4([4]byte{224, 0, 0, 2})
 
+// AllRouters6 is the same for IPv6 (RFC 7552 §5.1).
+var AllRouters6 = netip.IPv6LinkLocalAllRouters()
+
+// MaxTTL is that of every packet of a session, and of IPv6 link hellos (RFC 5082).
+const MaxTTL = 255
+
 // A Network opens sockets in the global table. The local addresses of targeted
-// hellos and of the listener need not exist yet.
+// hellos and of the listener need not exist yet, and decide the IP version.
 type Network interface {
+	// LinkHellos drops the IPv6 packets that have crossed a router.
 	LinkHellos(index int, local netip.Addr) (Hellos, error)
 	TargetedHellos(local netip.Addr) (Hellos, error)
 	Listen(local netip.Addr) (Listener, error)
@@ -34,6 +41,8 @@ type Hellos interface {
 type Stream interface {
 	io.ReadWriteCloser
 	SetWriteDeadline(time.Time) error
+	// SetMinTTL has the packets that arrive with a lower one dropped.
+	SetMinTTL(ttl uint8) error
 }
 
 // An Arrival is a connection that another router made.

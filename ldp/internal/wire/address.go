@@ -15,6 +15,9 @@ const (
 // limit on PDUs that a peer can ask for, 256 bytes.
 const MaxAddresses = 58
 
+// MaxAddresses6 is the same for IPv6.
+const MaxAddresses6 = MaxAddresses / 4
+
 // Addresses advertises or withdraws the sender's addresses, which are all of
 // one family (RFC 5036 §3.5.5, §3.5.6).
 type Addresses struct {

@@ -32,48 +32,59 @@ func (r Restart) appendTLV(b []byte) []byte {
 	})
 }
 
-// RFC 5561 §3.
-func appendCapability(b []byte, kind tlvType) []byte {
-	const stateBit = 0x80
-	return appendTLV(b, kind|unknownBit, func(b []byte) []byte { return append(b, stateBit) })
+var capabilityTLVs = []tlvType{tlvDynamicCapability, tlvTypedWildcard, tlvUnrecognizedNotification}
+
+// A Change is what a message says of one capability (RFC 5561 §3).
+type Change uint8
+
+// The changes.
+const (
+	Unchanged Change = iota
+	Announced
+	Withdrawn
+)
+
+// Of returns the state that follows another.
+func (c Change) Of(before bool) bool { return c == Announced || before && c == Unchanged }
+
+func announced(has bool) Change {
+	if has {
+		return Announced
+	}
+	return Unchanged
 }
 
-// An EndOfLIB says that the sender has advertised all its labels of one kind
-// (RFC 5919 §4): for IPv4 prefixes, or for pseudowires.
-type EndOfLIB struct {
-	// PWType is zero for prefixes.
-	PWType uint16
+const stateBit = 0x80
+
+func decodeChange(value []byte) Change {
+	switch {
+	case len(value) == 0:
+		return Unchanged
+	case value[0]&stateBit != 0:
+		return Announced
+	}
+	return Withdrawn
 }
 
-// PWAny stands for every PW type in a typed wildcard.
-const PWAny uint16 = 0x7fff
+func appendCapability(b []byte, kind tlvType, change Change) []byte {
+	return appendText(b, kind|unknownBit, [...]string{Announced: "\x80", Withdrawn: "\x00"}[change])
+}
+
+// A Capability changes the sender's capabilities within a session (RFC 5561 §4).
+type Capability struct {
+	TypedWildcard, UnrecognizedNotification Change
+	// Unsupported is the TLVs, whole, that are unknown and must not be ignored.
+	Unsupported string
+}
 
 // Type implements Message.
-func (EndOfLIB) Type() MessageType { return TypeNotification }
+func (Capability) Type() MessageType { return TypeCapability }
 
-// decodeEndOfLIB reads a typed wildcard (RFC 5918 §3, §6), and knows only some.
-func decodeEndOfLIB(fec []byte) (m EndOfLIB, known bool) {
-	if len(fec) < 3 || fec[0] != elementTypedWildcard || len(fec) < 3+int(fec[2]) {
-		return m, false
-	}
-	switch kind, info := fec[1], fec[3:3+int(fec[2])]; {
-	case kind == elementPrefix:
-		return m, len(info) == 0 || len(info) == 2 && be.Uint16(info) == familyIPv4
-	case kind == elementPWid && len(info) == 0:
-		return EndOfLIB{PWAny}, true
-	case kind == elementPWid && len(info) == 2:
-		m.PWType = be.Uint16(info) & PWAny
-		return m, m.PWType != 0
-	}
-	return m, false
+func decodeCapability(_ MessageType, found tlvs) (Message, *Fault) {
+	return Capability{decodeChange(found[tlvTypedWildcard]), decodeChange(found[tlvUnrecognizedNotification]), string(found[tlvUnsupported])}, nil
 }
 
-func (m EndOfLIB) appendTLVs(b []byte) []byte {
-	kind, info := byte(elementPrefix), familyIPv4
-	if m.PWType != 0 {
-		kind, info = elementPWid, m.PWType
-	}
-	return appendTLV(Notification{Status: StatusEndOfLIB}.appendTLVs(b), tlvFEC, func(b []byte) []byte {
-		return be.AppendUint16(append(b, elementTypedWildcard, kind, 2), info)
-	})
+func (m Capability) appendTLVs(b []byte) []byte {
+	b = appendCapability(b, tlvTypedWildcard, m.TypedWildcard)
+	return append(appendCapability(b, tlvUnrecognizedNotification, m.UnrecognizedNotification), m.Unsupported...)
 }

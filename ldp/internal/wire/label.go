@@ -7,13 +7,13 @@ import (
 )
 
 // A LabelMessage is a mapping, request, withdrawal, release or abort, which all
-// have one shape (RFC 5036 §3.5.7-3.5.11). Hop counts and path vectors are
-// accepted and not kept.
+// have one shape (RFC 5036 §3.5.7-3.5.11).
 type LabelMessage struct {
 	Kind      MessageType
 	FECs      []FEC // at least one
 	Label     Optional[mpls.Label]
 	RequestID Optional[uint32]
+	Trace     Trace
 
 	// Status says why a label is withdrawn or released, unless it is zero.
 	Status   Notification
@@ -45,11 +45,22 @@ func decodeLabelMessage(kind MessageType, found tlvs) (Message, *Fault) {
 	if m.Label.Value > mpls.MaxLabel {
 		return nil, faultf(MalformedTLVValue, "label %d has more than 20 bits", m.Label.Value)
 	}
+	var fault *Fault
+	if m.Trace, fault = decodeTrace(found); fault != nil {
+		return nil, fault
+	}
 	wildcard := false
 	for b := found[tlvFEC]; len(b) > 0; {
 		fec, rest, fault := decodeFEC(b)
 		if fault != nil {
 			return nil, fault
+		}
+		if _, typed := fec.(AllPrefixes); typed { // RFC 5918 §4: the other elements are ignored.
+			if kind == TypeLabelMapping || kind == TypeLabelAbort {
+				return nil, faultf(UnknownFEC, "a typed wildcard is only for requesting, withdrawing and releasing")
+			}
+			m.FECs = []FEC{fec}
+			return m, nil
 		}
 		m.FECs, b, wildcard = append(m.FECs, fec), rest, wildcard || fec == Wildcard{}
 	}
@@ -71,24 +82,24 @@ func (m LabelMessage) appendTLVs(b []byte) []byte {
 		}
 		return b
 	})
-	b = m.RequestID.appendTLV(m.Label.appendTLV(b, tlvGenericLabel), tlvRequestID)
+	b = m.Trace.appendTLVs(m.RequestID.appendTLV(m.Label.appendTLV(b, tlvGenericLabel), tlvRequestID))
 	if m.Status != (Notification{}) {
 		b = m.Status.appendStatus(b, tlvStatus|unknownBit) // §3.4.6
 	}
 	return append(m.PWStatus.appendTLV(b, tlvPWStatus|unknownBit), m.Trail...)
 }
 
-// A FEC is one element of a FEC TLV: a Wildcard, Prefix or PWid. All are
-// comparable.
+// A FEC is one element of a FEC TLV: a Wildcard, AllPrefixes, Prefix, Host or
+// PWid. All are comparable.
 type FEC interface {
 	appendElement([]byte) []byte
 }
 
 const (
-	elementWildcard = 0x01
-	elementPrefix   = 0x02
-	elementPWid     = 0x80
-	// elementTypedWildcard is taken only in End-of-LIB.
+	elementWildcard      = 0x01
+	elementPrefix        = 0x02
+	elementPWid          = 0x80
+	elementHost          = 0x03
 	elementTypedWildcard = 0x05
 )
 
@@ -98,6 +109,11 @@ func decodeFEC(b []byte) (fec FEC, rest []byte, fault *Fault) {
 		return Wildcard{}, b[1:], nil
 	case elementPrefix:
 		return decodePrefix(b[1:])
+	case elementHost:
+		return decodeHost(b[1:])
+	case elementTypedWildcard:
+		fec, fault = decodeAllPrefixes(b[1:])
+		return fec, nil, fault
 	case elementPWid:
 		return decodePWid(b[1:])
 	default:
@@ -135,6 +151,28 @@ func decodePrefix(b []byte) (FEC, []byte, *Fault) {
 func (p Prefix) appendElement(b []byte) []byte {
 	b = append(be.AppendUint16(append(b, elementPrefix), familyOf(p.Addr())), byte(p.Bits()))
 	return append(b, p.Addr().AsSlice()[:(p.Bits()+7)/8]...)
+}
+
+// A Host is RFC 3036's FEC of one address, which older routers still send.
+type Host struct{ netip.Addr }
+
+func decodeHost(b []byte) (FEC, []byte, *Fault) {
+	if len(b) < 3 {
+		return nil, nil, faultf(MalformedTLVValue, "a host element is cut short")
+	}
+	size, fault := addressSize(be.Uint16(b))
+	if fault != nil {
+		return nil, nil, fault
+	}
+	if int(b[2]) != size || len(b) < 3+size {
+		return nil, nil, faultf(MalformedTLVValue, "a host of %d bytes does not fit its family or its element", b[2])
+	}
+	address, _ := netip.AddrFromSlice(b[3 : 3+size])
+	return Host{address}, b[3+size:], nil
+}
+
+func (h Host) appendElement(b []byte) []byte {
+	return append(append(be.AppendUint16(append(b, elementHost), familyOf(h.Addr)), byte(h.BitLen()/8)), h.AsSlice()...)
 }
 
 // A PWid is the FEC of a pseudowire (RFC 8077 §6.1).

@@ -14,6 +14,7 @@ const (
 	TypeHello           MessageType = 0x0100
 	TypeInitialization  MessageType = 0x0200
 	TypeKeepAlive       MessageType = 0x0201
+	TypeCapability      MessageType = 0x0202 // RFC 5561 §4
 	TypeAddress         MessageType = 0x0300
 	TypeAddressWithdraw MessageType = 0x0301
 	TypeLabelMapping    MessageType = 0x0400
@@ -23,8 +24,8 @@ const (
 	TypeLabelAbort      MessageType = 0x0404
 )
 
-// A Message is a Notification, Hello, Initialization, KeepAlive, Addresses,
-// LabelMessage, PWNotification, MACWithdrawal or EndOfLIB.
+// A Message is a Notification, Hello, Initialization, KeepAlive, Capability,
+// Addresses, LabelMessage, PWNotification, MACWithdrawal or EndOfLIB.
 type Message interface {
 	Type() MessageType
 	appendTLVs([]byte) []byte
@@ -37,11 +38,12 @@ var messageTypes = map[MessageType]struct {
 }{
 	// Each status brings its own TLVs (§3.5.1), and an unknown one must not
 	// hide the status.
-	TypeNotification: {"Notification", grammar{[]tlvType{tlvStatus}, []tlvType{tlvRequestID, tlvPWStatus, tlvFEC}, true}, decodeNotification},
+	TypeNotification: {"Notification", grammar{[]tlvType{tlvStatus}, []tlvType{tlvRequestID, tlvPWStatus, tlvFEC, tlvReturned}, true}, decodeNotification},
 	TypeHello: {"Hello",
-		grammar{[]tlvType{tlvHelloParams}, []tlvType{tlvTransportIPv4, tlvConfigSequence, tlvTransportIPv6}, false}, decodeHello},
+		grammar{[]tlvType{tlvHelloParams}, []tlvType{tlvTransportIPv4, tlvConfigSequence, tlvTransportIPv6, tlvDualStack}, false}, decodeHello},
 	TypeInitialization: {"Initialization",
-		grammar{[]tlvType{tlvSessionParams}, []tlvType{tlvFTSession, tlvUnrecognizedNotification}, false}, decodeInitialization},
+		grammar{[]tlvType{tlvSessionParams}, append([]tlvType{tlvFTSession}, capabilityTLVs...), false}, decodeInitialization},
+	TypeCapability:      {"Capability", grammar{nil, append([]tlvType{tlvFTSession}, capabilityTLVs...), true}, decodeCapability},
 	TypeKeepAlive:       {"KeepAlive", grammar{}, func(MessageType, tlvs) (Message, *Fault) { return KeepAlive{}, nil }},
 	TypeAddress:         {"Address", grammar{mandatory: []tlvType{tlvAddressList}}, decodeAddresses},
 	TypeAddressWithdraw: {"Address Withdraw", grammar{optional: []tlvType{tlvAddressList, tlvFEC, tlvMACList}}, decodeAddressWithdraw},
@@ -79,6 +81,8 @@ type Notification struct {
 	AboutID   uint32
 	AboutType MessageType
 	RequestID Optional[uint32]
+	// Returned is the TLVs that it complains of, whole (RFC 5561 §8).
+	Returned string
 }
 
 const (
@@ -97,7 +101,7 @@ func decodeNotification(_ MessageType, found tlvs) (Message, *Fault) {
 	if end, known := decodeEndOfLIB(found[tlvFEC]); known && n.Status == StatusEndOfLIB && !n.Fatal {
 		return end, nil
 	}
-	n.RequestID = decodeOptional[uint32](found[tlvRequestID])
+	n.RequestID, n.Returned = decodeOptional[uint32](found[tlvRequestID]), string(found[tlvReturned])
 	return n, nil
 }
 
@@ -110,7 +114,7 @@ func decodeStatus(status []byte) Notification {
 }
 
 func (n Notification) appendTLVs(b []byte) []byte {
-	return n.RequestID.appendTLV(n.appendStatus(b, tlvStatus), tlvRequestID)
+	return appendText(n.RequestID.appendTLV(n.appendStatus(b, tlvStatus), tlvRequestID), tlvReturned|unknownBit, n.Returned)
 }
 
 func (n Notification) appendStatus(b []byte, kind tlvType) []byte {
@@ -126,14 +130,23 @@ type Hello struct {
 	Targeted bool
 	// Request asks for targeted hellos in return.
 	Request bool
-	// Transport is the IPv4 transport address, if one is given.
-	Transport      netip.Addr
-	ConfigSequence Optional[uint32]
+	// GTSM offers to check the TTL of the session's packets (RFC 6720 §2.1).
+	GTSM bool
+	// Transport and Transport6 are the transport addresses, where they are given.
+	Transport, Transport6 netip.Addr
+	ConfigSequence        Optional[uint32]
+	// Preference is the Dual-Stack capability: the IP version that the sender wants
+	// for the session (RFC 7552 §6.1.1).
+	Preference Optional[uint32]
 }
+
+// preferenceShift is where the preference lies in its TLV.
+const preferenceShift = 28
 
 const (
 	targetedBit uint16 = 0x8000
 	requestBit  uint16 = 0x4000
+	gtsmBit     uint16 = 0x2000
 )
 
 // Type implements Message.
@@ -143,20 +156,24 @@ func decodeHello(_ MessageType, found tlvs) (Message, *Fault) {
 	params := found[tlvHelloParams]
 	flags := be.Uint16(params[2:])
 	transport, _ := netip.AddrFromSlice(found[tlvTransportIPv4])
+	transport6, _ := netip.AddrFromSlice(found[tlvTransportIPv6])
+	preference := decodeOptional[uint32](found[tlvDualStack])
+	preference.Value >>= preferenceShift
 	return Hello{
 		HoldTime: be.Uint16(params), Targeted: flags&targetedBit != 0, Request: flags&requestBit != 0,
-		Transport: transport, ConfigSequence: decodeOptional[uint32](found[tlvConfigSequence]),
+		GTSM: flags&gtsmBit != 0, Preference: preference,
+		Transport: transport, Transport6: transport6, ConfigSequence: decodeOptional[uint32](found[tlvConfigSequence]),
 	}, nil
 }
 
 func (h Hello) appendTLVs(b []byte) []byte {
 	b = appendTLV(b, tlvHelloParams, func(b []byte) []byte {
-		return be.AppendUint16(be.AppendUint16(b, h.HoldTime), flag(h.Targeted, targetedBit)|flag(h.Request, requestBit))
+		return be.AppendUint16(be.AppendUint16(b, h.HoldTime), flag(h.Targeted, targetedBit)|flag(h.Request, requestBit)|flag(h.GTSM, gtsmBit))
 	})
-	if h.Transport.IsValid() {
-		b = appendTLV(b, tlvTransportIPv4, func(b []byte) []byte { return append(b, h.Transport.AsSlice()...) })
-	}
-	return h.ConfigSequence.appendTLV(b, tlvConfigSequence)
+	b = appendText(b, tlvTransportIPv4, string(h.Transport.AsSlice()))
+	b = appendText(b, tlvTransportIPv6, string(h.Transport6.AsSlice()))
+	h.Preference.Value <<= preferenceShift
+	return h.Preference.appendTLV(h.ConfigSequence.appendTLV(b, tlvConfigSequence), tlvDualStack|unknownBit)
 }
 
 // An Initialization proposes the parameters of a session (§3.5.3).
@@ -171,6 +188,9 @@ type Initialization struct {
 	Restart         Restart
 	// UnrecognizedNotification is the capability to be sent End-of-LIB (RFC 5919 §3).
 	UnrecognizedNotification bool
+	// TypedWildcard is that to be sent such FECs, and DynamicCapability that to be
+	// sent Capability messages.
+	TypedWildcard, DynamicCapability bool
 }
 
 const (
@@ -189,6 +209,7 @@ func decodeInitialization(_ MessageType, found tlvs) (Message, *Fault) {
 		OnDemand: flags&onDemandBit != 0, LoopDetection: flags&loopDetectionBit != 0, PathVectorLimit: params[5],
 		MaxPDU: be.Uint16(params[6:]), Receiver: decodeID(params[8:]),
 		Restart: decodeRestart(found[tlvFTSession]), UnrecognizedNotification: found[tlvUnrecognizedNotification] != nil,
+		TypedWildcard: found[tlvTypedWildcard] != nil, DynamicCapability: found[tlvDynamicCapability] != nil,
 	}, nil
 }
 
@@ -198,10 +219,9 @@ func (m Initialization) appendTLVs(b []byte) []byte {
 		b = be.AppendUint16(b, flag(m.OnDemand, onDemandBit)|flag(m.LoopDetection, loopDetectionBit)|uint16(m.PathVectorLimit))
 		return m.Receiver.append(be.AppendUint16(b, m.MaxPDU))
 	})
-	if b = m.Restart.appendTLV(b); m.UnrecognizedNotification {
-		b = appendCapability(b, tlvUnrecognizedNotification)
-	}
-	return b
+	b = appendCapability(m.Restart.appendTLV(b), tlvDynamicCapability, announced(m.DynamicCapability))
+	b = appendCapability(b, tlvTypedWildcard, announced(m.TypedWildcard))
+	return appendCapability(b, tlvUnrecognizedNotification, announced(m.UnrecognizedNotification))
 }
 
 // A KeepAlive says only that the sender is there (§3.5.4).

@@ -44,6 +44,13 @@ const (
 // StatusEndOfLIB is RFC 5919's.
 const StatusEndOfLIB Status = 0x2f
 
+// The codes of RFC 5561 §8 and RFC 7552 §10.
+const (
+	UnsupportedCapability  Status = 0x2e
+	TransportMismatch      Status = 0x32
+	DualStackNoncompliance Status = 0x33
+)
+
 var statuses = map[Status]struct {
 	name  string
 	fatal bool
@@ -77,6 +84,9 @@ var statuses = map[Status]struct {
 	WrongCBit:                 {"Wrong C-Bit", false},
 	PWStatus:                  {"PW Status", false},
 	StatusEndOfLIB:            {"End-of-LIB", false},
+	UnsupportedCapability:     {"Unsupported Capability", false},
+	TransportMismatch:         {"Transport Connection Mismatch", true},
+	DualStackNoncompliance:    {"Dual-Stack Noncompliance", true},
 }
 
 func (s Status) String() string {

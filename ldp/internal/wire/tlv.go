@@ -24,6 +24,14 @@ const (
 	tlvSwitchingPoint           tlvType = 0x096d // RFC 6073 §7.4
 	tlvFTSession                tlvType = 0x0503 // RFC 3478 §2
 	tlvUnrecognizedNotification tlvType = 0x0603 // RFC 5919 §3
+	tlvReturned                 tlvType = 0x0304 // RFC 5561 §8
+	tlvDynamicCapability        tlvType = 0x0506 // RFC 5561 §9
+	tlvTypedWildcard            tlvType = 0x050b // RFC 5918 §5
+	tlvDualStack                tlvType = 0x0701 // RFC 7552 §6.1.1
+
+	// tlvUnsupported is no type on the wire. Under it, an open message has the TLVs
+	// that are unknown and lack the U bit, with their headers.
+	tlvUnsupported tlvType = 0xffff
 
 	tlvTypeMask = 0x3fff // without the U and F bits
 )
@@ -32,7 +40,7 @@ const (
 var tlvSizes = map[tlvType]int{
 	tlvHopCount: 1, tlvGenericLabel: 4, tlvStatus: 10, tlvHelloParams: 4, tlvTransportIPv4: 4,
 	tlvConfigSequence: 4, tlvTransportIPv6: 16, tlvSessionParams: 14, tlvRequestID: 4, tlvPWStatus: 4,
-	tlvFTSession: 12,
+	tlvFTSession: 12, tlvDualStack: 4,
 }
 
 // A grammar says which TLVs a message has.
@@ -59,8 +67,11 @@ func (g grammar) split(b []byte) (tlvs, *Fault) {
 		b = rest
 		if !slices.Contains(g.mandatory, kind) && !slices.Contains(g.optional, kind) {
 			// §3.4.6: any message may carry a status.
-			if bits&unknownBit == 0 && !g.open && kind != tlvStatus {
-				return nil, faultf(UnknownTLV, "TLV %#04x", kind)
+			if bits&unknownBit == 0 && kind != tlvStatus {
+				if !g.open {
+					return nil, faultf(UnknownTLV, "TLV %#04x", kind)
+				}
+				found[tlvUnsupported] = append(found[tlvUnsupported], whole...)
 			}
 			continue
 		}
@@ -72,7 +83,7 @@ func (g grammar) split(b []byte) (tlvs, *Fault) {
 			found[kind] = append(found[kind], whole...)
 		case found[kind] == nil:
 			found[kind] = value
-		case kind == tlvUnrecognizedNotification: // RFC 5561 §3
+		case slices.Contains(capabilityTLVs, kind): // RFC 5561 §3
 			return nil, faultf(MalformedTLVValue, "capability %#04x is given twice", kind)
 		}
 	}
@@ -119,4 +130,12 @@ func flag[T uint16 | uint32](set bool, bit T) T {
 		return bit
 	}
 	return 0
+}
+
+// appendText leaves out a TLV that would be empty.
+func appendText(b []byte, kind tlvType, value string) []byte {
+	if value == "" {
+		return b
+	}
+	return appendTLV(b, kind, func(b []byte) []byte { return append(b, value...) })
 }

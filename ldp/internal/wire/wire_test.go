@@ -85,10 +85,30 @@ var examples = []struct {
 }{
 	{KeepAlive{}, message("0201")},
 	{EndOfLIB{}, message("0001", endOfLIB, framed("0100", "05 02 02 0001"))},
-	{EndOfLIB{PWAny}, message("0001", endOfLIB, framed("0100", "05 80 02 7fff"))},
+	{EndOfLIB{PWType: PWAny}, message("0001", endOfLIB, framed("0100", "05 80 02 7fff"))},
 	{
 		Initialization{Version: 1, KeepAliveTime: 180, Receiver: sender, Restart: Restart{true, 120e9, 1e6}, UnrecognizedNotification: true},
 		message("0200", sessionParams, framed("8503", "0001 0000 0001d4c0 00000001"), framed("8603", "80")),
+	},
+	{EndOfLIB{IPv6: true}, message("0001", endOfLIB, framed("0100", "05 02 02 0002"))},
+	{Hello{GTSM: true}, message("0100", framed("0400", "0000 2000"))},
+	{
+		Hello{Transport6: ip("2001:db8::1"), Preference: Some[uint32](6)},
+		message("0100", framed("0400", "0000 0000"), framed("0403", "20010db8 00000000 00000000 00000001"), framed("8701", "60000000")),
+	},
+	{
+		Initialization{Version: 1, KeepAliveTime: 180, Receiver: sender, TypedWildcard: true, DynamicCapability: true},
+		message("0200", sessionParams, framed("8506", "80"), framed("850b", "80")),
+	},
+	{Capability{Announced, Withdrawn, "\x07\x77\x00\x01\x80"}, message("0202", framed("850b", "80"), framed("8603", "00"), framed("0777", "80"))},
+	{
+		Notification{Status: UnsupportedCapability, Returned: "\x07\x77\x00\x01\x80"},
+		message("0001", framed("0300", "0000002e 00000000 0000"), framed("8304", framed("0777", "80"))),
+	},
+	{LabelMessage{Kind: TypeLabelRequest, FECs: []FEC{AllPrefixes{IPv6: true}}}, message("0401", framed("0100", "05 02 02 0002"))},
+	{
+		LabelMessage{Kind: TypeLabelRequest, FECs: []FEC{Host{ip("10.0.0.2")}}, Trace: Trace{Counted: true, Hops: 2}.Through(ip("10.0.0.7"))},
+		message("0401", framed("0100", "03 0001 04 0a000002"), framed("0103", "02"), framed("0104", "0a000007")),
 	},
 	{Hello{HoldTime: 15}, message("0100", framed("0400", "000f 0000"))},
 	{
@@ -149,16 +169,17 @@ func TestWhatMayBeIgnoredIs(t *testing.T) {
 	}{
 		"an unknown TLV with the U bit":      {message("0400", hostFEC, framed("bf00", "ff"), label16), mapping},
 		"the U bit on what is known":         {message("8400", hostFEC, framed("c200", "00000010")), mapping},
-		"loop detection":                     {message("0400", hostFEC, label16, framed("0103", "02"), framed("0104", "0a000002")), mapping},
+		"elements beside a typed wildcard":   {message("0402", framed("0100", "02 0001 00", "05 02 02 0001", "77")), LabelMessage{Kind: TypeLabelWithdraw, FECs: []FEC{AllPrefixes{}}}},
+		"what only Initialization may have":  {message("0202", framed("8506", "80"), framed("0503", "0001 0000 00000001 00000001"), framed("8777")), Capability{}},
 		"a status":                           {message("0400", hostFEC, label16, framed("0300", "00000000 00000000 0000")), mapping},
 		"a second label":                     {message("0400", hostFEC, label16, framed("0200", "00000011")), mapping},
-		"reserved flags":                     {message("0100", framed("0400", "000f 3fff")), Hello{HoldTime: 15}},
+		"reserved flags":                     {message("0100", framed("0400", "000f 1fff")), Hello{HoldTime: 15}},
 		"bits beyond a prefix":               {message("0401", framed("0100", "02 0001 09 0aff")), LabelMessage{Kind: TypeLabelRequest, FECs: prefixes("10.128.0.0/9")}},
 		"End-of-LIB's typed wildcard":        {message("0001", framed("0300", "4000002f 00000000 0000"), framed("0100", "05 02 02 0001")), EndOfLIB{}},
-		"End-of-LIB for IPv6":                {message("0001", endOfLIB, framed("0100", "05 02 02 0002")), Notification{Status: StatusEndOfLIB}},
+		"End-of-LIB for family 3":            {message("0001", endOfLIB, framed("0100", "05 02 02 0003")), Notification{Status: StatusEndOfLIB}},
 		"End-of-LIB for FEC 129":             {message("0001", endOfLIB, framed("0100", "05 81 02 7fff")), Notification{Status: StatusEndOfLIB}},
 		"End-of-LIB cut short":               {message("0001", endOfLIB, framed("0100", "05 02 02 00")), Notification{Status: StatusEndOfLIB}},
-		"End-of-LIB without a PW type":       {message("0001", endOfLIB, framed("0100", "05 80 00")), EndOfLIB{PWAny}},
+		"End-of-LIB without a PW type":       {message("0001", endOfLIB, framed("0100", "05 80 00")), EndOfLIB{PWType: PWAny}},
 		"fault tolerance without the L flag": {message("0200", sessionParams, framed("8503", "000c 0000 00000001 00000001")), proposal},
 	} {
 		t.Run(name, func(t *testing.T) { wantDecoded(t, pduOf(c.bytes), c.want) })
@@ -199,7 +220,11 @@ var malformedMessages = map[string]struct {
 	"list without family":      {message("0300", framed("0101", "00")), MalformedTLVValue},
 	"half an address":          {message("0300", framed("0101", "0001 0a00")), MalformedTLVValue},
 	"mapping of a wildcard":    {message("0400", framed("0100", "01"), label16), UnknownFEC},
-	"typed wildcard":           {message("0402", framed("0100", "05 02 02 0001")), UnknownFEC},
+	"typed wildcard of hosts":  {message("0402", framed("0100", "05 03 02 0001")), UnknownFEC},
+	"typed wildcard mapped":    {message("0400", framed("0100", "05 02 02 0001"), label16), UnknownFEC},
+	"typed wildcard cut short": {message("0402", framed("0100", "05 02 02 00")), MalformedTLVValue},
+	"host cut short":           {message("0402", framed("0100", "03 0001 04 0a00")), MalformedTLVValue},
+	"half a path vector":       {message("0401", hostFEC, framed("0104", "0a00")), MalformedTLVValue},
 	"prefix of family 3":       {message("0402", framed("0100", "02 0003 00")), UnsupportedAddressFamily},
 	"address of family 3":      {message("0300", framed("0101", "0003")), UnsupportedAddressFamily},
 }
