@@ -1,52 +1,140 @@
 package ospf
 
 import (
+	"cmp"
 	"iter"
 	"maps"
 	"net/netip"
 	"slices"
 
-	"github.com/selvedge-pe/selvedge/internal/nsm"
-	"github.com/selvedge-pe/selvedge/internal/vpn"
+	"github.com/selvedge-pe/selvedge/internal/policy"
 	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
 )
 
 var defaultRoute = netip.PrefixFrom(netip.IPv4Unspecified(), 0)
 
-// advertise brings the summaries and the external for one prefix up to date.
-func (in *instance) advertise(prefix netip.Prefix) {
-	imported := in.redistributed(prefix)
-	r, routed := in.routes[prefix]
-	summarised := in.abr && routed && r.internal() && r.cost < wire.Infinity && !in.hidden[prefix]
-	summary := func(a *area, metric uint32) {
-		a.summaries.set(prefix, a.options()|in.downBit(), wire.SummaryLSA{Mask: wire.MaskOf(prefix), Metric: metric})
+// advertise brings the summaries and externals for some prefixes up to date, and
+// those of the ranges that they are in.
+func (in *instance) advertise(prefixes []netip.Prefix) {
+	changed := map[*aggregate]bool{}
+	for _, prefix := range prefixes {
+		in.reviewExport(prefix)
 	}
-	for _, a := range in.areas {
-		switch vpnRoute, fromVPN := imported.(wire.SummaryLSA); {
-		case in.abr && a.stub && prefix == defaultRoute: // RFC 2328 §12.4.3.1
-			summary(a, in.drained(a.defaultCost))
-		case summarised && r.mayEnter(a):
-			summary(a, r.cost)
-		case fromVPN:
-			summary(a, in.drained(vpnRoute.Metric))
-		default:
-			a.summaries.unset(prefix)
+	prefixes = append(prefixes, in.admitWaiting()...)
+	for _, prefix := range prefixes {
+		in.classify(changed, prefix)
+	}
+	for g := range changed {
+		g.sum()
+		prefixes = append(prefixes, g.name)
+	}
+	for _, prefix := range prefixes {
+		for _, a := range in.areas {
+			if metric, wanted := a.summary(prefix); wanted {
+				a.summaries.set(prefix, a.options()|in.downBit(), wire.SummaryLSA{Mask: wire.MaskOf(prefix), Metric: metric})
+			} else {
+				a.summaries.unset(prefix)
+			}
 		}
-	}
-	if external, ok := imported.(wire.ExternalLSA); ok {
-		external.Metric = in.drained(external.Metric)
-		in.externals.set(prefix, wire.OptionE|in.downBit(), external)
-	} else {
-		in.externals.unset(prefix)
+		in.advertiseExternal(prefix)
+		in.reviewDiscard(prefix)
 	}
 }
 
-// mayEnter is the split horizon of RFC 2328 §12.4.3.
-func (r route) mayEnter(a *area) bool {
-	if a.id == wire.Backbone {
-		return r.area != a.id && r.kind == intraArea
+// classify keeps the ranges' account of a prefix.
+func (in *instance) classify(changed map[*aggregate]bool, prefix netip.Prefix) {
+	x, exported := in.exports.routes[prefix]
+	in.summaries.note(changed, prefix, x.external, exported && !x.summary)
+	for _, a := range in.areas {
+		if len(a.ranges.byPrefix) > 0 {
+			r, leaves := in.summarisable(prefix)
+			a.ranges.note(changed, prefix, external{metric: r.cost}, leaves && r.kind == intraArea && r.area == a.id)
+		}
+		e, translatable := a.translatable(prefix)
+		if translatable && !e.type2 {
+			e.metric = in.routes[prefix].cost
+		}
+		a.translator.ranges.note(changed, prefix, e, translatable)
 	}
-	return r.area != a.id && r.shortcut != a.id
+}
+
+// summarisable returns the route to a prefix if it may leave its area.
+func (in *instance) summarisable(prefix netip.Prefix) (route, bool) {
+	r, routed := in.routes[prefix]
+	if !in.abr || !routed || !r.internal() || r.cost >= wire.Infinity || in.hidden[prefix] {
+		return r, false
+	}
+	from := in.area(r.area) // It may have gone since the calculation.
+	return r, from != nil && from.config.ExportPolicy.Accepts(policy.Route{Prefix: prefix, Metric: r.cost})
+}
+
+// summary returns the metric with which a prefix is announced into the area (RFC 2328 §12.4.3).
+func (a *area) summary(prefix netip.Prefix) (metric uint32, wanted bool) {
+	in, c := a.in, a.config
+	if in.abr && prefix == defaultRoute {
+		switch c.defaultRoute() {
+		case defaultBySummary:
+			return in.drained(cmp.Or(c.DefaultCost, 1)), true
+		case defaultByNSSA:
+			return 0, false
+		}
+	}
+	if c.NoSummary {
+		return 0, false
+	}
+	metric = wire.Infinity
+	// The backbone's networks enter a transit area one by one.
+	condenses := func(from *area) bool { return from != a && (from.id != wire.Backbone || !a.transit) }
+	for _, from := range in.areas {
+		if g := from.ranges.byName[prefix]; g.announced() && condenses(from) {
+			metric = min(metric, g.total.metric)
+		}
+	}
+	if r, leaves := in.summarisable(prefix); leaves && r.mayEnter(a) {
+		if from := in.area(r.area); r.kind != intraArea || !condenses(from) || from.ranges.covering(prefix) == nil {
+			metric = min(metric, r.cost)
+		}
+	} else if x := in.exports.routes[prefix]; x.summary && metric == wire.Infinity {
+		metric = in.drained(x.metric)
+	}
+	return metric, metric < wire.Infinity && c.ImportPolicy.Accepts(policy.Route{Prefix: prefix, Metric: metric})
+}
+
+// mayEnter is the split horizon of RFC 2328 §12.4.3. Of routes from summaries,
+// only the backbone's are passed on (RFC 3509 §2.2).
+func (r route) mayEnter(a *area) bool {
+	return r.area != a.id && (r.shortcut != a.id || a.id == wire.Backbone) && (r.kind == intraArea || r.area == wire.Backbone)
+}
+
+// ownExternal is what the router itself redistributes for a prefix, after its summaries.
+func (in *instance) ownExternal(prefix netip.Prefix) (external, bool) {
+	x, wanted := in.exports.routes[prefix]
+	e, wanted := x.external, wanted && !x.summary
+	if g := in.summaries.covering(prefix); g != nil {
+		e, wanted = g.total, g.prefix == prefix && g.announced()
+		e.tag = cmp.Or(e.tag, in.tag)
+	}
+	e.metric = in.drained(e.metric)
+	return e, wanted
+}
+
+func (in *instance) advertiseExternal(prefix netip.Prefix) {
+	own, owned := in.ownExternal(prefix)
+	e, wanted, carried := own, owned, false
+	for _, a := range in.areas {
+		if carried = carried || !a.stub; !a.nssa {
+			continue
+		}
+		a.advertiseExternal(prefix, own, owned)
+		if t, translated := a.translation(prefix); translated && (!wanted || t.compare(e) < 0) {
+			e, wanted = t, true
+		}
+	}
+	if wanted && carried {
+		in.externals.set(prefix, wire.OptionE|in.downBit(), e.body(prefix))
+	} else {
+		in.externals.unset(prefix)
+	}
 }
 
 // advertiseAll reconsiders every prefix, after a change to the rules.
@@ -58,23 +146,30 @@ func (in *instance) advertiseAll() {
 		}
 	}
 	note(maps.Keys(in.routes))
+	note(maps.Keys(in.discards))
+	note(maps.Keys(in.exports.routes))
+	note(maps.Keys(in.exports.waiting))
 	note(maps.Keys(in.externals.adverts))
 	for _, a := range in.areas {
 		note(maps.Keys(a.summaries.adverts))
+		note(maps.Keys(a.externals.adverts))
+		for _, ranges := range []aggregates{a.ranges, a.translator.ranges} {
+			for _, g := range ranges.byPrefix {
+				note(maps.Keys(g.members))
+			}
+		}
 	}
-	if in.asbr() {
+	if in.redistributes() {
 		note(maps.Keys(in.table.RIB.Selected.Snapshot()))
 	}
-	for prefix := range prefixes {
-		in.advertise(prefix)
-	}
+	in.advertise(slices.Collect(maps.Keys(prefixes)))
 }
 
 // advertiseASBRs originates the type 4 summaries (RFC 2328 §12.4.3).
-func (in *instance) advertiseASBRs(asbrs map[wire.ID]route) {
+func (in *instance) advertiseASBRs() {
 	for _, a := range in.areas {
 		wanted := map[wire.ID]wire.SummaryLSA{}
-		for id, r := range asbrs {
+		for id, r := range in.paths.asbrs {
 			if in.abr && !a.stub && r.mayEnter(a) && r.cost < wire.Infinity {
 				wanted[id] = wire.SummaryLSA{Metric: r.cost}
 			}
@@ -82,50 +177,4 @@ func (in *instance) advertiseASBRs(asbrs map[wire.ID]route) {
 		replaceOwn(a, wire.LSASBR, a.asbrs, wanted)
 		a.asbrs = wanted
 	}
-}
-
-// redistributed returns the summary or external that stands for the route which
-// the RIB has selected from another protocol, or nil.
-func (in *instance) redistributed(prefix netip.Prefix) wire.LSABody {
-	if !in.asbr() || !routable(prefix) || in.hidden[prefix] {
-		return nil
-	}
-	selected, _ := in.table.RIB.Selected.Get(prefix)
-	if selected.OSPF.Type == vpn.ShamEndpoint { // RFC 4577 §4.2.7.1
-		return nil
-	}
-	protocol := selected.Source.Protocol
-	if selected.ViaSham() && selected.Source.Instance != in.key.Name {
-		// RFC 4577 §4.2.8: a BGP route forwards it, and this instance has no other way to hear of it.
-		protocol = nsm.BGP
-	}
-	var c *ExternalConfig
-	switch protocol {
-	case nsm.BGP:
-		if in.pe {
-			return in.vpnLSA(selected)
-		}
-		c = in.Redistribute.BGP
-	case nsm.Static:
-		c = in.Redistribute.Static
-	case nsm.Connected:
-		if !slices.ContainsFunc(selected.NextHops, in.neverExternal) {
-			c = in.Redistribute.Connected
-		}
-	}
-	if c == nil {
-		return nil
-	}
-	return wire.ExternalLSA{Mask: wire.MaskOf(prefix), Type2: c.MetricType == 2, Metric: c.Metric, Tag: in.tag}
-}
-
-// neverExternal reports whether a connected network is on the VRF device, or on
-// one of the instance's interfaces, for which the router-LSA speaks.
-func (in *instance) neverExternal(hop nsm.NextHop) bool {
-	for i := range in.interfaces() {
-		if i.name == hop.Interface {
-			return true
-		}
-	}
-	return hop.Interface == in.key.VRF
 }

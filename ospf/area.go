@@ -1,7 +1,6 @@
 package ospf
 
 import (
-	"cmp"
 	"maps"
 	"net/netip"
 	"slices"
@@ -11,14 +10,22 @@ import (
 )
 
 type area struct {
-	in          *instance
-	id          wire.AreaID
-	stub        bool
-	defaultCost uint32
-	interfaces  []*iface // by name
-	db          *database
-	summaries   *prefixLSAs
-	before      preRestart
+	in     *instance
+	id     wire.AreaID
+	config AreaConfig
+	stub   bool // it carries no type 5 LSAs
+	nssa   bool
+	// transit is TransitCapability: a virtual link crosses the area.
+	transit    bool
+	ranges     aggregates
+	translator translator
+	spfRuns    uint64
+	interfaces []*iface // by name
+	db         *database
+	summaries  *prefixLSAs
+	externals  *prefixLSAs // of type 7
+	forward    netip.Addr  // their forwarding address
+	before     preRestart
 
 	links    []ownLink
 	networks map[wire.ID]wire.NetworkLSA // those that this router is DR of
@@ -34,15 +41,17 @@ type ownLink struct {
 	hop      nsm.NextHop
 }
 
-func newArea(in *instance, id wire.AreaID, stub bool) *area {
-	a := &area{in: in, id: id, stub: stub}
+func newArea(in *instance, id wire.AreaID, c AreaConfig) *area {
+	a := &area{in: in, id: id, stub: c.stubby(), nssa: c.Type == nssaArea}
 	a.db = newDatabase(in, a)
 	a.summaries = newPrefixLSAs(a.db, wire.LSSummary)
+	a.externals = newPrefixLSAs(a.db, wire.LSNSSA)
+	a.translator.linger = in.loop.NewTimer(in.advertiseAll)
 	return a
 }
 
 func (a *area) configure(c AreaConfig) {
-	a.defaultCost = cmp.Or(c.DefaultCost, 1)
+	a.config, a.ranges, a.translator.ranges = c, areaAggregates(c.Ranges), externalAggregates(c.NSSA.Ranges)
 	wanted := map[string]interfaceSettings{}
 	for name, config := range c.Interfaces {
 		wanted[name] = interfaceSettings{InterfaceConfig: config}
@@ -71,6 +80,7 @@ func (a *area) close() {
 		i.close()
 	}
 	a.db.close()
+	a.translator.linger.Stop()
 }
 
 func (a *area) options() wire.Options {
@@ -80,10 +90,21 @@ func (a *area) options() wire.Options {
 	return wire.OptionE
 }
 
+// packetOptions are those of hellos and descriptions.
+func (a *area) packetOptions() wire.Options {
+	switch {
+	case a.nssa:
+		return wire.OptionN
+	case a.stub:
+		return 0
+	}
+	return wire.OptionE
+}
+
 // scope returns the database for a type of LSA, or nil if the area has no place for it.
 func (i *iface) scope(t wire.LSType) *database {
 	switch {
-	case t >= wire.LSRouter && t <= wire.LSASBR || t == wire.LSOpaqueArea:
+	case t >= wire.LSRouter && t <= wire.LSASBR || t == wire.LSOpaqueArea || t == wire.LSNSSA && i.area.nssa:
 		return i.area.db
 	case (t == wire.LSExternal || t == wire.LSOpaqueAS) && !i.area.stub:
 		return i.in.external
@@ -102,15 +123,14 @@ func (in *instance) redescribe() { in.describeTimer.Within(0) }
 
 // describe brings the router-LSAs and network-LSAs up to date.
 func (in *instance) describe() {
-	active := 0
+	changed := false
 	for _, a := range in.areas {
-		if a.active() {
-			active++
+		if forward := a.forwardingAddress(); forward != a.forward {
+			a.forward, changed = forward, true
 		}
 	}
-	// RFC 4577 §4.2.3: the VPN backbone makes every PE a border router.
-	if abr := in.pe || active > 1; abr != in.abr {
-		in.abr = abr
+	if now := in.currentRole(); now != in.role || changed {
+		in.role = now
 		in.advertiseAll()
 		in.scheduleSPF()
 	}
@@ -136,13 +156,7 @@ func (a *area) describeRouter() {
 		a.links = usable
 		a.in.scheduleSPF()
 	}
-	var body wire.RouterLSA
-	if a.in.abr {
-		body.Flags |= wire.FlagABR
-	}
-	if a.in.asbr() && !a.stub {
-		body.Flags |= wire.FlagASBR
-	}
+	body := wire.RouterLSA{Flags: a.routerFlags()}
 	for _, l := range links {
 		body.Links = append(body.Links, wire.RouterLink{Type: l.kind, ID: l.id, Data: l.data, Cost: l.cost})
 	}

@@ -1,6 +1,8 @@
 package ospf
 
 import (
+	"cmp"
+	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -8,156 +10,286 @@ import (
 	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
 )
 
+// paths is what the calculation knows before it reads the summaries of networks
+// and the externals. While it holds, each prefix can be calculated alone.
+type paths struct {
+	intra  routeTable
+	exits  map[wire.AreaID]borders
+	asbrs  map[wire.ID]route     // through the areas that carry type 5 LSAs
+	ranges map[netip.Prefix]bool // the active ones of this router's areas
+	// The summaries of heeded areas give routes, and those of crossed ones shorten them.
+	heeded, crossed []*area
+}
+
+// scheduleSPF asks for a full calculation.
 func (in *instance) scheduleSPF() {
+	in.outdated = true
+	in.startSPFTimer()
+}
+
+func (in *instance) startSPFTimer() {
 	if !in.spfTimer.Running() {
 		in.spfTimer.Reset(in.Backoff.spf().Delay(in.spfStreak, time.Since(in.spfLast)))
 	}
 }
 
-// calculate builds the routing table (RFC 2328 §16) and acts on what changed.
+// recalculate asks for what a changed LSA needs (RFC 2328 §16.5, §16.6). Old may be nil.
+func (in *instance) recalculate(l, old *lsa) {
+	switch key := l.Key(); {
+	case key.Router == in.id && key.Type != wire.LSNetwork:
+		// Of this router's own LSAs, the calculation reads only those of networks.
+	case !describesPrefix(key.Type):
+		in.scheduleSPF()
+	default:
+		if in.dirty == nil {
+			in.dirty = map[netip.Prefix]struct{}{}
+		}
+		for _, instance := range []*lsa{l, cmp.Or(old, l)} {
+			if prefix, _, ok := instance.destination(); ok {
+				in.dirty[prefix] = struct{}{}
+			}
+		}
+		in.startSPFTimer()
+	}
+}
+
+// calculate brings the routing table up to date (RFC 2328 §16) and acts on what changed.
 func (in *instance) calculate() {
 	if in.withholdsRoutes() {
 		return
 	}
 	in.spfStreak = in.Backoff.spf().Ran(in.spfStreak, time.Since(in.spfLast))
 	in.spfRuns++
-	started := time.Now()
-
-	table, exits := make(routeTable, len(in.routes)), map[wire.AreaID]borders{}
-	for _, a := range in.areas {
-		exits[a.id] = a.intraAreaRoutes(table)
-		if !in.abr || a.id == wire.Backbone {
-			a.interAreaRoutes(table, exits[a.id])
-		}
+	started, dirty, full := time.Now(), in.dirty, in.outdated
+	in.dirty, in.outdated = nil, false
+	if full {
+		in.calculateAll(slices.Collect(maps.Keys(dirty)))
+	} else {
+		in.partialRuns++
+		in.calculateSome(dirty)
 	}
-	for _, a := range in.areas {
-		if a.id != wire.Backbone && exits[a.id].virtual {
-			a.transitRoutes(table, exits[a.id], exits[wire.Backbone])
-		}
-	}
-	// RFC 2328 §16.4, step 3. Of equal paths, that in the highest area comes last.
-	asbrs := map[wire.ID]route{}
-	for _, a := range in.areas {
-		for id, r := range exits[a.id].asbrs {
-			old, known := asbrs[id]
-			order := trueFirst(r.withinOrdinaryArea(), old.withinOrdinaryArea())
-			if !known || order < 0 || order == 0 && r.cost <= old.cost {
-				asbrs[id] = r
-			}
-		}
-	}
-	in.externalRoutes(table, asbrs)
-	for prefix := range in.hidden {
-		delete(table, prefix)
-	}
-	in.adopt(table)
-	in.advertiseASBRs(asbrs)
-	in.reviewWithheld()
 	in.spfLast = time.Now()
 	took := in.spfLast.Sub(started)
 	in.spfTime += took
 	in.debugSPF(took)
 }
 
-// adopt makes a table the instance's. New routes go first, so that traffic has
-// somewhere to go when the old ones leave.
-func (in *instance) adopt(table routeTable) {
+// calculateAll takes the prefixes whose LSAs have changed, on which a translation
+// may depend even if the route does not.
+func (in *instance) calculateAll(changed []netip.Prefix) {
+	in.paths = in.findPaths()
 	old := in.routes
-	in.routes = table
-	for prefix, r := range table {
+	in.routes = in.allRoutes()
+	// New routes go first, so that traffic has somewhere to go when the old ones leave.
+	for prefix, r := range in.routes {
 		if before, known := old[prefix]; in.reoffer || !known || !before.equal(r) {
 			in.debugRoute("route set", prefix, r)
-			in.offer(prefix, r)
-			in.advertise(prefix)
+			in.offer(prefix)
+			changed = append(changed, prefix)
 		}
 	}
 	in.reoffer = false
 	for prefix, r := range old {
-		if _, kept := table[prefix]; !kept {
+		if _, kept := in.routes[prefix]; !kept {
 			in.debugRoute("route removed", prefix, r)
-			in.rib.Delete(prefix)
-			in.advertise(prefix)
+			in.offer(prefix)
+			changed = append(changed, prefix)
 		}
 	}
+	newRules := false
+	for _, a := range in.areas {
+		a.spfRuns++
+		transit := in.paths.exits[a.id].virtual
+		newRules = a.electTranslator() || transit != a.transit || newRules
+		a.transit = transit
+	}
+	if newRules {
+		in.advertiseAll()
+	} else {
+		in.advertise(changed)
+	}
+	in.advertiseASBRs()
+	in.reviewWithheld()
 }
 
-// summarised reports the route that each usable summary of the area gives, to a
-// network or to a boundary router.
-func (a *area) summarised(b borders, network func(netip.Prefix, route), asbr func(wire.ID, route)) {
-	for key, l := range a.db.lsas {
-		if key.Type != wire.LSSummary && key.Type != wire.LSASBR || l.flushed || a.in.fromVPN(l.LSA) != "" {
+func (in *instance) findPaths() paths {
+	p := paths{intra: routeTable{}, exits: map[wire.AreaID]borders{}, asbrs: map[wire.ID]route{}, ranges: map[netip.Prefix]bool{}}
+	for _, a := range in.areas {
+		b := a.intraAreaRoutes(p.intra)
+		p.exits[a.id] = b
+		if a.heeded() {
+			p.heeded = append(p.heeded, a)
+			a.summarisedASBRs(b, func(id wire.ID, r route) { keepBest(b.asbrs, id, r) })
+		}
+		// RFC 2328 §16.3. The ends of a virtual link may forward through this
+		// router, which must not send their packets back along the backbone.
+		if a.id != wire.Backbone && (b.virtual || a.offersShortcut() && !b.noShortcut) {
+			p.crossed = append(p.crossed, a)
+			backbone := p.exits[wire.Backbone].asbrs
+			a.summarisedASBRs(b, func(id wire.ID, through route) {
+				if r, known := backbone[id]; known {
+					backbone[id] = r.shorten(through)
+				}
+			})
+		}
+	}
+	for _, a := range in.areas {
+		if in.abr {
+			a.noteActiveRanges(p)
+		}
+		if a.stub {
 			continue
 		}
-		r, reachable := b.abrs[key.Router]
-		summary, _ := l.Summary()
-		if !reachable || summary.Metric == wire.Infinity {
-			continue
-		}
-		r = r.plus(uint64(summary.Metric))
-		r.kind = interArea
-		if key.Type == wire.LSASBR {
-			if key.ID != a.in.id && !a.stub {
-				asbr(key.ID, r)
+		// RFC 2328 §16.4, step 3. Of equal paths, that in the highest area comes last.
+		for id, r := range p.exits[a.id].asbrs {
+			old, known := p.asbrs[id]
+			order := trueFirst(in.nearby(r), in.nearby(old))
+			if !known || order < 0 || order == 0 && r.cost <= old.cost {
+				p.asbrs[id] = r
 			}
-		} else if prefix, ok := summary.Mask.Prefix(key.ID); ok {
-			network(prefix, r)
+		}
+	}
+	return p
+}
+
+// nearby is the preference of RFC 2328 §16.4.1.
+func (in *instance) nearby(r route) bool { return !in.RFC1583 && r.withinOrdinaryArea() }
+
+func (in *instance) allRoutes() routeTable {
+	table := make(routeTable, len(in.routes))
+	maps.Copy(table, in.paths.intra)
+	for prefix := range in.hidden {
+		delete(table, prefix)
+	}
+	for _, a := range in.areas {
+		for prefix := range a.db.byPrefix {
+			in.setInternal(table, prefix)
+		}
+	}
+	for _, db := range in.externalDatabases() {
+		for prefix := range db.byPrefix {
+			in.addExternal(table, prefix)
+		}
+	}
+	return table
+}
+
+func (in *instance) externalDatabases() []*database {
+	all := []*database{in.external}
+	for _, a := range in.areas {
+		if a.nssa {
+			all = append(all, a.db)
+		}
+	}
+	return all
+}
+
+// calculateSome takes only the prefixes whose LSAs have changed, and the externals
+// whose forwarding addresses lie in them.
+func (in *instance) calculateSome(dirty map[netip.Prefix]struct{}) {
+	before, moved := routeTable{}, routeTable{}
+	reset := func(prefix netip.Prefix) {
+		old, had := in.routes[prefix]
+		if had {
+			before[prefix] = old
+		}
+		in.setInternal(in.routes, prefix)
+		if _, has := in.routes[prefix]; has || had && old.internal() {
+			moved[prefix] = route{}
+		}
+	}
+	for prefix := range dirty {
+		reset(prefix)
+	}
+	for _, prefix := range in.forwardedInto(moved) {
+		if _, done := dirty[prefix]; !done {
+			dirty[prefix] = struct{}{}
+			reset(prefix)
+		}
+	}
+	var removed []netip.Prefix
+	for prefix := range dirty {
+		in.addExternal(in.routes, prefix)
+		old, had := before[prefix]
+		if r, has := in.routes[prefix]; has && (!had || !old.equal(r)) {
+			in.debugRoute("route set", prefix, r)
+			in.offer(prefix)
+		} else if had && !has {
+			removed = append(removed, prefix)
+		}
+	}
+	for _, prefix := range removed {
+		in.debugRoute("route removed", prefix, before[prefix])
+		in.offer(prefix)
+	}
+	in.advertise(slices.Collect(maps.Keys(dirty)))
+}
+
+// forwardedInto lists the externals whose forwarding address is in one of some networks.
+func (in *instance) forwardedInto(networks routeTable) (prefixes []netip.Prefix) {
+	if len(networks) == 0 {
+		return nil
+	}
+	for _, db := range in.externalDatabases() {
+		for l, address := range db.forwarded {
+			if _, within := networks.lookup(address); within {
+				prefix, _, _ := l.destination()
+				prefixes = append(prefixes, prefix)
+			}
+		}
+	}
+	return prefixes
+}
+
+// beyond is the route that a summary gives, if its border router can be reached.
+func (b borders) beyond(l *lsa) (route, bool) {
+	r, reachable := b.abrs[l.Key().Router]
+	summary, _ := l.Summary()
+	r = r.plus(uint64(summary.Metric))
+	r.kind = interArea
+	return r, reachable && summary.Metric != wire.Infinity
+}
+
+// summarisedASBRs reports the route that each usable type 4 summary gives.
+func (a *area) summarisedASBRs(b borders, found func(wire.ID, route)) {
+	for key, l := range a.db.lsas {
+		if key.Type == wire.LSASBR && !l.flushed && key.ID != a.in.id && !a.stub {
+			if r, usable := b.beyond(l); usable {
+				found(key.ID, r)
+			}
 		}
 	}
 }
 
-// interAreaRoutes follows RFC 2328 §16.2. It adds to b the boundary routers of other areas.
-func (a *area) interAreaRoutes(table routeTable, b borders) {
-	a.summarised(b, table.consider, func(id wire.ID, r route) { keepBest(b.asbrs, id, r) })
-}
-
-// transitRoutes follows RFC 2328 §16.3. The ends of a virtual link may forward
-// through this router, which must not send their packets back along the backbone.
-func (a *area) transitRoutes(table routeTable, b, backbone borders) {
-	a.summarised(b, shortening(table), shortening(backbone.asbrs))
-}
-
-func shortening[K comparable](routes map[K]route) func(K, route) {
-	return func(key K, through route) {
-		if r, known := routes[key]; known {
-			routes[key] = r.shorten(through)
+// summarised reports the route that each usable summary of a prefix gives.
+func (a *area) summarised(prefix netip.Prefix, found func(route)) {
+	for _, l := range a.db.byPrefix[prefix] {
+		if l.Key().Type == wire.LSSummary && a.in.fromVPN(l.LSA) == "" {
+			if r, usable := a.in.paths.exits[a.id].beyond(l); usable {
+				found(r)
+			}
 		}
 	}
 }
 
-// externalRoutes follows RFC 2328 §16.4, with RFC1583Compatibility off.
-func (in *instance) externalRoutes(table routeTable, asbrs map[wire.ID]route) {
-	for key, l := range in.external.lsas {
-		via, reachable := asbrs[key.Router]
-		if !reachable || key.Type != wire.LSExternal || l.flushed || in.fromVPN(l.LSA) != "" {
-			continue
-		}
-		external, _ := l.External()
-		prefix, ok := external.Mask.Prefix(key.ID)
-		if external.Forward.IsValid() {
-			via, reachable = in.forwardingRoute(table, external.Forward)
-		}
-		if !ok || !reachable || external.Metric == wire.Infinity {
-			continue
-		}
-		r := route{kind: external1, hops: via.hops, guard: via.guard, cost: via.cost, tag: external.Tag, nearby: via.withinOrdinaryArea()}
-		if external.Type2 {
-			r.kind, r.type2Cost = external2, external.Metric
-		} else {
-			r = r.plus(uint64(external.Metric))
-		}
-		table.consider(prefix, r)
+// setInternal gives a prefix its intra-area or inter-area route, or none (RFC 2328 §16.2, §16.3).
+func (in *instance) setInternal(table routeTable, prefix netip.Prefix) {
+	delete(table, prefix)
+	if in.hidden[prefix] {
+		return
 	}
-}
-
-// forwardingRoute finds the way to an external's forwarding address.
-func (in *instance) forwardingRoute(table routeTable, addr netip.Addr) (route, bool) {
-	r, found := table.lookup(addr)
-	if !found || !r.attached {
-		return r, found
+	if r, known := in.paths.intra[prefix]; known {
+		table[prefix] = r
+	} else if !in.paths.ranges[prefix] { // §16.2, step 3
+		for _, a := range in.paths.heeded {
+			a.summarised(prefix, func(r route) { keepBest(table, prefix, r) })
+		}
 	}
-	r.hops = slices.Clone(r.hops)
-	for i := range r.hops {
-		r.hops[i].Gateway = addr
+	for _, a := range in.paths.crossed {
+		a.summarised(prefix, func(through route) {
+			if r, known := table[prefix]; known {
+				table[prefix] = r.shorten(through)
+			}
+		})
 	}
-	return r, !in.hasAddress(addr)
 }

@@ -46,7 +46,7 @@ func (m *Module) ClearCounters(ctx context.Context, s Selection) (int, error) {
 	return m.clear(ctx, s, func(in *instance) (count int) {
 		whole := !s.Neighbor.IsValid()
 		if whole {
-			in.spfRuns, in.spfTime, in.budget.overflows = 0, 0, 0
+			in.spfRuns, in.partialRuns, in.spfTime, in.budget.overflows = 0, 0, 0, 0
 		}
 		for i := range in.interfaces() {
 			if !whole && !slices.ContainsFunc(i.neighbors, s.has) {

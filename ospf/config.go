@@ -10,6 +10,7 @@ import (
 	"github.com/selvedge-pe/selvedge/internal/config"
 	"github.com/selvedge-pe/selvedge/internal/linkstate"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/internal/policy"
 	"github.com/selvedge-pe/selvedge/internal/vpn"
 	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
 )
@@ -22,6 +23,17 @@ type Config struct {
 	FastReroute  *linkstate.RerouteConfig   `json:"fast-reroute,omitempty" doc:"Compute a loop-free backup for each route (RFC 5286)."`
 	Backoff      BackoffConfig              `json:"backoff" doc:"The pace of route calculations and of new LSAs."`
 
+	Shutdown     bool           `json:"shutdown,omitzero" doc:"Leave the network, but keep the configuration and the counters."`
+	ABRType      string         `json:"abr-type,omitzero" enum:"standard,cisco,ibm,shortcut" doc:"When the router is a border router, and whose summaries it heeds (RFC 3509). The default is standard."`
+	RFC1583      bool           `json:"rfc1583-compatibility,omitzero" doc:"Choose among externals by cost alone. Set it alike on every router."`
+	Distance     DistanceConfig `json:"distance,omitzero" doc:"The administrative distances of the instance's routes."`
+	ImportPolicy policy.Ref     `json:"import-policy,omitzero" match:"route-type,metric,tag,next-hop" set:"distance" doc:"Which calculated routes enter the routing table. LSAs are not affected."`
+
+	DefaultOriginate  *DefaultRouteConfig                  `json:"default-originate,omitempty" doc:"Announce a default route as an external."`
+	ExternalSummaries map[netip.Prefix]ExternalRangeConfig `json:"external-summaries,omitempty" doc:"Prefixes that are announced in place of the redistributed externals within them."`
+	ExportLimit       *ExportLimitConfig                   `json:"export-limit,omitempty" doc:"A bound on the routes that are redistributed, a PE's VPN routes among them."`
+	TracePath         uint8                                `json:"trace-path,omitzero" minimum:"1" maximum:"31" doc:"The number of this instance's domain. Tags then record the domains that a route has left, and it enters none of them again."`
+
 	GracefulRestart RestartConfig       `json:"graceful-restart" doc:"Restarting, and helping neighbours to restart, without a change of routes (RFC 3623)."`
 	LDPSync         *LDPSyncConfig      `json:"ldp-sync,omitempty" doc:"In the global table: keep traffic off a link until LDP has converged on it (RFC 5443)."`
 	Overload        *OverloadConfig     `json:"overload,omitempty" doc:"Drain the router: be the last resort for all that passes through it (RFC 6987)."`
@@ -32,17 +44,25 @@ type Config struct {
 	DomainIDs     []vpn.DomainID `json:"domain-ids,omitempty" doc:"On a PE: the OSPF domain, as type:value in hex. The first is the primary; none means NULL."`
 	RouteTag      *uint32        `json:"route-tag,omitempty" doc:"On a PE: the VPN route tag; 0 turns it off. The default is 0xD0000000 plus the AS, so a 4-byte AS needs this key."`
 	DefaultMetric uint32         `json:"default-metric,omitzero" minimum:"1" maximum:"16777214" doc:"On a PE: the metric of a VPN route that has no MED. The default is 1."`
+	VPNPolicy     policy.Ref     `json:"vpn-policy,omitzero" match:"route-type,metric,communities" set:"metric,metric-type" doc:"On a PE: which VPN routes are announced to the CEs, and with what metric."`
 	ShamEndpoint  netip.Addr     `json:"sham-endpoint,omitzero" doc:"On a PE: the local end of the sham links. The daemon creates this /32 and exports it in BGP only."`
 	ShamLinkCost  uint16         `json:"sham-link-cost,omitzero" minimum:"1" doc:"On a PE: the cost of a sham link that sets none. The default is 1."`
 }
 
 // AreaConfig is the configuration of one area.
 type AreaConfig struct {
-	Type          string                     `json:"type" default:"normal" enum:"normal,stub" doc:"A stub area gets a default route in place of externals."`
-	DefaultCost   uint32                     `json:"default-cost,omitzero" minimum:"1" maximum:"16777214" doc:"The cost of the default route that a border router sends into a stub area. The default is 1."`
+	Type          string                     `json:"type" default:"normal" enum:"normal,stub,nssa" doc:"A stub area gets a default route in place of externals. So does an NSSA, which may have externals of its own (RFC 3101)."`
+	DefaultCost   uint32                     `json:"default-cost,omitzero" minimum:"1" maximum:"16777214" doc:"The cost of the default route that a border router sends into a stub area or NSSA. The default is 1."`
 	NoFastReroute bool                       `json:"no-fast-reroute,omitzero" doc:"Compute no backups for the routes that leave by this area."`
 	Interfaces    map[string]InterfaceConfig `json:"interfaces,omitempty" doc:"The area's interfaces by name."`
 	ShamLinks     map[netip.Addr]LinkConfig  `json:"sham-links,omitempty" doc:"On a PE: sham links by the far PE's endpoint address."`
+
+	NoSummary    bool                         `json:"no-summary,omitzero" doc:"Send a stub area or NSSA no summaries but the default route."`
+	NSSA         NSSAConfig                   `json:"nssa,omitzero" doc:"With type nssa: translation and the default route."`
+	Ranges       map[netip.Prefix]RangeConfig `json:"ranges,omitempty" doc:"Prefixes that other areas get in place of this area's networks within them."`
+	ImportPolicy policy.Ref                   `json:"import-policy,omitzero" match:"metric" doc:"Which summaries this router sends into the area."`
+	ExportPolicy policy.Ref                   `json:"export-policy,omitzero" match:"metric" doc:"Which of the area's routes this router summarises to other areas."`
+	Shortcut     string                       `json:"shortcut,omitzero" enum:"default,enable,disable" doc:"With abr-type shortcut: enable lets traffic between other areas cross this one where that costs less. By default it does only while the backbone is lost."`
 }
 
 // LinkConfig is what interfaces and sham links have in common.
@@ -81,15 +101,18 @@ type AuthConfig struct {
 
 // RedistributeConfig names the routes that become external LSAs.
 type RedistributeConfig struct {
-	Connected *ExternalConfig `json:"connected,omitempty" doc:"The networks of interfaces outside this instance."`
-	Static    *ExternalConfig `json:"static,omitempty" doc:"Static routes."`
-	BGP       *ExternalConfig `json:"bgp,omitempty" doc:"With vrf-lite: VPN routes. A PE announces those by itself."`
+	Connected *ExternalConfig       `json:"connected,omitempty" doc:"The networks of interfaces outside this instance."`
+	Static    *ExternalConfig       `json:"static,omitempty" doc:"Static routes."`
+	BGP       *ExternalConfig       `json:"bgp,omitempty" doc:"In a VRF: the routes of BGP customers and, with vrf-lite, VPN routes. A PE announces those by itself."`
+	OSPF      *OtherInstancesConfig `json:"ospf,omitempty" doc:"The routes of other instances in the same table."`
 }
 
 // ExternalConfig is the metric of redistributed routes.
 type ExternalConfig struct {
-	Metric     uint32 `json:"metric" default:"20" maximum:"16777214" doc:"The external metric."`
-	MetricType uint8  `json:"metric-type" default:"2" minimum:"1" maximum:"2" doc:"Type 1 adds the cost of reaching this router; type 2 does not."`
+	Metric     uint32     `json:"metric" default:"20" maximum:"16777214" doc:"The external metric."`
+	MetricType uint8      `json:"metric-type" default:"2" minimum:"1" maximum:"2" doc:"Type 1 adds the cost of reaching this router; type 2 does not."`
+	Tag        *uint32    `json:"tag,omitempty" doc:"The route tag. The default is the route's own, or else on a PE the VPN route tag."`
+	Policy     policy.Ref `json:"policy,omitzero" match:"protocol,route-type,metric,tag,next-hop,communities" set:"metric,metric-type,tag" doc:"Which routes are announced, and how. It sees the metric and tag that they would have without it."`
 }
 
 // BackoffConfig paces work while changes keep coming.
@@ -154,6 +177,7 @@ func (c Config) Interfaces() map[string][]string {
 
 const (
 	stubArea     = "stub"
+	nssaArea     = "nssa"
 	pointToPoint = "point-to-point"
 
 	defaultCost = 10
@@ -168,13 +192,25 @@ func (c Config) routeTag(as uint32) uint32 {
 	return automaticTag | as
 }
 
-func (c Config) allStub() bool {
+// stubby reports whether type 5 LSAs stay out of the area.
+func (c AreaConfig) stubby() bool { return c.Type == stubArea || c.Type == nssaArea }
+
+func (c Config) anyArea(is func(AreaConfig) bool) bool {
 	for _, area := range c.Areas {
-		if area.Type != stubArea {
-			return false
+		if is(area) {
+			return true
 		}
 	}
-	return len(c.Areas) > 0
+	return false
+}
+
+// allStub reports whether no area carries type 5 LSAs.
+func (c Config) allStub() bool {
+	return len(c.Areas) > 0 && !c.anyArea(func(a AreaConfig) bool { return !a.stubby() })
+}
+
+func (c Config) hasNSSA() bool {
+	return c.anyArea(func(a AreaConfig) bool { return a.Type == nssaArea })
 }
 
 func (c LinkConfig) dead() time.Duration { return cmp.Or(c.DeadInterval, 4*c.HelloInterval).Std() }

@@ -16,6 +16,7 @@ type database struct {
 	lsas    map[wire.Key]*lsa
 	flushed map[wire.Key]*lsa // those at MaxAge, which wait to be purged
 	origins map[wire.Key]*origin
+	prefixIndex
 }
 
 // An lsa is one instance of an LSA in a database.
@@ -71,15 +72,16 @@ func (a *area) noPlaceFor(key wire.Key) error {
 
 // install makes an instance the database's (RFC 2328 §13.2) and floods it. It
 // reports whether that sent it back out of the interface of from, which may be nil.
-func (db *database) install(bytes wire.LSA, age wire.Age, by source, from *neighbor) (floodedBack bool) {
-	now, key := time.Now(), bytes.Key()
-	l := &lsa{LSA: bytes, born: now.Add(-seconds(age)), installed: now, source: by, flushed: age == wire.MaxAge}
+func (db *database) install(content wire.LSA, age wire.Age, by source, from *neighbor) (floodedBack bool) {
+	now, key := time.Now(), content.Key()
+	l := &lsa{LSA: content, born: now.Add(-seconds(age)), installed: now, source: by, flushed: age == wire.MaxAge}
 	old := db.lsas[key]
 	if old != nil {
 		db.remove(old)
 	}
 	db.lsas[key] = l
 	db.in.charge(l, 1)
+	db.index(l)
 	switch {
 	case l.flushed:
 		db.flushed[key] = l
@@ -89,7 +91,7 @@ func (db *database) install(bytes wire.LSA, age wire.Age, by source, from *neigh
 		l.expiry.Reset(seconds(wire.MaxAge - age))
 	}
 	wasLive := old != nil && !old.flushed
-	changed := wasLive == l.flushed || wasLive && !old.SameContent(bytes)
+	changed := wasLive == l.flushed || wasLive && !old.SameContent(content)
 	db.debugInstalled(l, from, changed)
 	switch {
 	case key.IsGrace() && key.Router != db.in.id:
@@ -98,10 +100,7 @@ func (db *database) install(bytes wire.LSA, age wire.Age, by source, from *neigh
 	case changed:
 		l.news = true
 		db.topologyChanged(key, from)
-		// Of this router's own LSAs, the calculation reads only those of networks.
-		if key.Router != db.in.id || key.Type == wire.LSNetwork {
-			db.in.scheduleSPF()
-		}
+		db.in.recalculate(l, old)
 	case old != nil:
 		l.news = old.news && old.unacked > 0
 	}
@@ -114,6 +113,7 @@ func (db *database) remove(l *lsa) {
 	delete(db.flushed, key)
 	l.replaced = true
 	db.in.charge(l, -1)
+	db.unindex(l)
 	if l.expiry != nil {
 		l.expiry.Stop()
 	}

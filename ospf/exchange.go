@@ -50,7 +50,7 @@ func (n *neighbor) listDatabase() {
 }
 
 func (n *neighbor) sendDescription(flags wire.DescriptionFlags, headers []wire.LSAHeader) {
-	n.lastSent = wire.Description{Options: n.iface.area.options() | wire.OptionO, Flags: flags, Sequence: n.ddSequence, Headers: headers}
+	n.lastSent = wire.Description{Options: n.iface.area.packetOptions() | wire.OptionO, Flags: flags, Sequence: n.ddSequence, Headers: headers}
 	n.repeatDescription()
 }
 

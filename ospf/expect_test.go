@@ -78,17 +78,17 @@ func (r *router) routes() map[string]string {
 	r.net.t.Helper()
 	offered := map[string]nsm.Route{}
 	for _, c := range r.table.RIB.Candidates() {
-		if c.Source.Protocol == nsm.OSPF {
+		if c.Source.Protocol == nsm.OSPF && c.Source.Instance == r.key().Name && c.Distance != discardDistance {
 			offered[c.Prefix.String()] = c.Route
 		}
 	}
 	routes := map[string]string{}
 	for _, row := range rowsOf(r, r.module.Routes) {
-		if row.VRF != r.vrf {
+		if row.VRF != r.vrf || row.Instance != r.key().Name || row.Reason != "" {
 			continue
 		}
 		cost, metric := fmt.Sprint(row.Cost), row.Cost
-		if row.Type == "external-2" {
+		if strings.HasSuffix(row.Type, "-2") {
 			cost, metric = fmt.Sprintf("%d/%d", row.Type2Cost, row.Cost), row.Type2Cost
 		}
 		routes[row.Prefix] = fmt.Sprintf("%s %s %v", row.Type, cost, row.NextHops)

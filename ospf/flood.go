@@ -184,6 +184,8 @@ func (i *iface) sendFloods() {
 	}
 }
 
+func (i *iface) drainFloods() { i.floods = i.sendUpdates(i.floods, i.floodAddress(), math.MaxInt) }
+
 // sendUpdates sends LSAs in at most so many packets, and returns those left over.
 func (i *iface) sendUpdates(lsas []*lsa, to netip.Addr, packets int) []*lsa {
 	delay := wire.Age(i.config.TransmitDelay.Std() / time.Second)

@@ -19,7 +19,7 @@ func (i *iface) hello() wire.Hello {
 	h := wire.Hello{
 		HelloInterval: uint16(i.config.HelloInterval.Std() / time.Second),
 		DeadInterval:  uint32(i.config.dead() / time.Second),
-		Options:       i.area.options(),
+		Options:       i.area.packetOptions(),
 		Priority:      i.config.Priority,
 		DR:            i.dr,
 		BDR:           i.bdr,
@@ -89,6 +89,8 @@ func (i *iface) agrees(h wire.Hello) error {
 		return fmt.Errorf("dead interval mismatch: local %ds, received %ds", own.DeadInterval, h.DeadInterval)
 	case i.broadcast() && h.Mask != own.Mask:
 		return fmt.Errorf("network mask mismatch: local %s, received %s", own.Mask, h.Mask)
+	case h.Options&wire.OptionN != own.Options&wire.OptionN:
+		return fmt.Errorf("area type mismatch: only one of the two has %s as an NSSA", i.area.id)
 	case h.Options&wire.OptionE != own.Options&wire.OptionE:
 		return fmt.Errorf("area type mismatch: only one of the two has %s as a stub area", i.area.id)
 	}

@@ -32,11 +32,19 @@ type instance struct {
 	exchanging int     // neighbours in Exchange or Loading
 	shamLinks  wire.ID // made so far, to number them
 
-	abr    bool
+	role
 	hidden map[netip.Prefix]bool // what OSPF must neither route nor announce
 	routes routeTable
 	// reoffer is set when configuration may have changed the attributes of every route.
 	reoffer bool
+	paths   paths // as the latest full calculation found them
+	// What the next calculation must do: everything, or only some prefixes.
+	outdated bool
+	dirty    map[netip.Prefix]struct{}
+
+	exports   exports
+	summaries aggregates // of its own externals
+	discards  map[netip.Prefix]bool
 
 	overload overload
 	budget   budget
@@ -49,14 +57,16 @@ type instance struct {
 
 	describeTimer, purgeTimer, spfTimer, graceTimer, overloadTimer *loop.Timer
 
-	spfStreak linkstate.Streak
-	spfLast   time.Time
-	spfRuns   uint64
-	spfTime   time.Duration
+	spfStreak   linkstate.Streak
+	spfLast     time.Time
+	spfRuns     uint64
+	spfTime     time.Duration
+	partialRuns uint64 // those of spfRuns that took only some prefixes
 }
 
 func newInstance(m *Module, key InstanceKey, s settings, rib nsm.Client, log *slog.Logger) *instance {
 	in := &instance{settings: s, module: m, key: key, log: log, loop: loop.New(), rib: rib, sessions: map[*session]struct{}{}}
+	in.exports, in.discards = newExports(), map[netip.Prefix]bool{}
 	in.external = newDatabase(in, nil)
 	in.externals = newPrefixLSAs(in.external, wire.LSExternal)
 	in.describeTimer = in.loop.NewTimer(in.describe)
@@ -92,27 +102,35 @@ func (in *instance) run(ctx context.Context) {
 
 // configure keeps each area and interface that the settings still describe.
 func (in *instance) configure(s settings) {
+	leaving, returning := s.Shutdown && !in.Shutdown, in.Shutdown && !s.Shutdown
 	in.settings = s
+	if leaving {
+		in.takeLeave()
+	}
 	for _, a := range slices.Clone(in.areas) {
-		if c, kept := s.Areas[a.id]; !kept || a.stub != (c.Type == stubArea) {
+		if c, kept := s.Areas[a.id]; !kept || a.stub != c.stubby() || a.nssa != (c.Type == nssaArea) {
 			a.close()
 			in.areas = slices.DeleteFunc(in.areas, func(other *area) bool { return other == a })
 		}
 	}
 	for n, id := range slices.Sorted(maps.Keys(s.Areas)) {
 		if n == len(in.areas) || in.areas[n].id != id {
-			in.areas = slices.Insert(in.areas, n, newArea(in, id, s.Areas[id].Type == stubArea))
+			in.areas = slices.Insert(in.areas, n, newArea(in, id, s.Areas[id]))
 		}
 		in.areas[n].configure(s.Areas[id])
 	}
 	if s.allStub() {
 		in.external.forgetForeign()
 	}
+	in.summaries = externalAggregates(s.ExternalSummaries)
 	in.hidden, in.reoffer = in.hiddenPrefixes(), true
 	in.reviewLimit()
 	in.reviewOverload()
 	in.describe()
 	in.advertiseAll()
+	if returning {
+		in.thaw()
+	}
 	if in.spfTimer.Remaining() > max(s.Backoff.SPFDelay, s.Backoff.SPFMax).Std() { // The back-off has been shortened.
 		in.spfTimer.Stop()
 	}
@@ -154,4 +172,33 @@ func (in *instance) hasAddress(addr netip.Addr) bool {
 	return false
 }
 
-func (in *instance) asbr() bool { return in.pe || in.Redistribute != RedistributeConfig{} }
+// takeLeave flushes this router's LSAs and forgets the others', before a shutdown
+// takes the interfaces down.
+func (in *instance) takeLeave() {
+	in.recovery.abandon(shutDown)
+	in.withdrawGrace()
+	for _, db := range in.databases() {
+		db.flushOwn()
+		db.forgetForeign()
+	}
+	for i := range in.interfaces() {
+		i.drainFloods()
+	}
+}
+
+const shutDown = "the instance is shut down"
+
+func (in *instance) area(id wire.AreaID) *area {
+	if at := slices.IndexFunc(in.areas, func(a *area) bool { return a.id == id }); at >= 0 {
+		return in.areas[at]
+	}
+	return nil
+}
+
+// redistributes reports whether the instance announces routes from the RIB.
+func (in *instance) redistributes() bool {
+	return !in.Shutdown && (in.pe || in.DefaultOriginate != nil || in.Redistribute != RedistributeConfig{})
+}
+
+// asbr is also true of an NSSA's border router, which may have to translate (RFC 3101 §3.1).
+func (in *instance) asbr() bool { return in.redistributes() || in.abr && in.hasNSSA() }

@@ -129,7 +129,7 @@ func (i *iface) configure(s interfaceSettings) {
 
 func (i *iface) close() {
 	i.withdrawGrace()
-	i.sendUpdates(i.floods, i.floodAddress(), math.MaxInt)
+	i.drainFloods()
 	i.down("it is no longer configured")
 	i.forgetIdle()
 }
@@ -143,6 +143,9 @@ func (i *iface) refresh() {
 	found, reason := find()
 	if reason == "" && !found.loopback && !i.config.Passive {
 		reason = i.in.whyShut()
+	}
+	if i.in.Shutdown {
+		reason = shutDown
 	}
 	if reason != "" {
 		i.down(reason)

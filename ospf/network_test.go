@@ -14,6 +14,7 @@ import (
 
 	"github.com/selvedge-pe/selvedge/internal/config"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/internal/policy"
 	"github.com/selvedge-pe/selvedge/ospf/internal/rawip"
 	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
 )
@@ -118,6 +119,7 @@ type router struct {
 	areaKeys map[int]string // likewise
 	home     int            // the area of the loopback, which a VRF lacks
 	ends     []*end
+	policies string // prefix lists and policies, in YAML
 	others   map[InstanceKey]Config
 	applied  string
 }
@@ -208,11 +210,11 @@ func (r *router) yaml() string {
 func (r *router) apply() {
 	r.net.t.Helper()
 	text := r.yaml()
-	if text == r.applied {
+	if text+r.policies == r.applied {
 		return
 	}
-	r.applied = text
-	instances := map[string]map[string]Config{r.vrf: {r.key().Name: mustParse(r.net.t, text, r.vrf != nsm.Global)}}
+	r.applied = text + r.policies
+	instances := map[string]map[string]Config{r.vrf: {r.key().Name: r.bind(mustParse(r.net.t, text, r.vrf != nsm.Global))}}
 	for key, c := range r.others {
 		if instances[key.VRF] == nil {
 			instances[key.VRF] = map[string]Config{}
@@ -220,6 +222,15 @@ func (r *router) apply() {
 		instances[key.VRF][key.Name] = c
 	}
 	r.module.Apply(r.id().Addr(), providerAS, instances)
+}
+
+func (r *router) bind(c Config) Config {
+	r.net.t.Helper()
+	definitions, problems := config.Decode[policy.Definitions]("policies.yaml", []byte("{policies: {"+r.policies+"}}"))
+	if policy.Check(c, policy.Scope{definitions}, problems); problems.Err() != nil {
+		r.net.t.Fatal(problems.Err())
+	}
+	return policy.Bind(c, policy.Scope{definitions})
 }
 
 func parse(text string, inVRF bool, as uint32) (Config, error) {

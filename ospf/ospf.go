@@ -81,6 +81,8 @@ type settings struct {
 	table *nsm.Table
 	// endpoints has the ends of every sham link in the VRF, whatever its instance.
 	endpoints map[netip.Prefix]bool
+	// siblings has all the instances of the table, this one too.
+	siblings map[string]Config
 }
 
 // Apply replaces the instances of some VRFs, by name, and leaves the other VRFs
@@ -95,7 +97,7 @@ func (m *Module) Apply(routerID netip.Addr, as uint32, vrfs map[string]map[strin
 		for name, c := range instances {
 			s := settings{
 				Config: c, id: wire.IDOf(cmp.Or(c.RouterID, routerID)), pe: vrf != nsm.Global && !c.VRFLite,
-				table: m.bus.Table(vrf), endpoints: endpoints,
+				table: m.bus.Table(vrf), endpoints: endpoints, siblings: instances,
 			}
 			if s.pe {
 				s.tag = c.routeTag(as)

@@ -17,7 +17,7 @@ func (in *instance) primaryDomain() vpn.DomainID {
 	return in.DomainIDs[0]
 }
 
-// downBit is for every LSA of type 3 or 5 that the instance originates (RFC 4576 §4).
+// downBit is for every LSA of type 3, 5 or 7 that the instance originates (RFC 4576 §4).
 func (in *instance) downBit() wire.Options {
 	if in.pe {
 		return wire.OptionDN
@@ -26,16 +26,16 @@ func (in *instance) downBit() wire.Options {
 }
 
 // fromVPN says why a PE must keep an LSA out of its calculation (RFC 4577
-// §4.2.6), or returns "". DN counts only in types 3 and 5 (RFC 4576 §4).
+// §4.2.6), or returns "". DN counts only in types 3, 5 and 7 (RFC 4576 §4).
 func (in *instance) fromVPN(l wire.LSA) string {
 	if !in.pe {
 		return ""
 	}
 	h := l.Header()
-	if (h.Type == wire.LSSummary || h.Type == wire.LSExternal) && h.Options&wire.OptionDN != 0 {
+	if describesPrefix(h.Type) && h.Options&wire.OptionDN != 0 {
 		return "it has the DN bit, so a PE sent it"
 	}
-	if h.Type == wire.LSExternal && in.tag != 0 {
+	if (h.Type == wire.LSExternal || h.Type == wire.LSNSSA) && in.tag != 0 {
 		if external, _ := l.External(); external.Tag == in.tag {
 			return "it has the VPN route tag, so a PE sent it"
 		}
@@ -43,15 +43,14 @@ func (in *instance) fromVPN(l wire.LSA) string {
 	return ""
 }
 
-// vpnLSA turns a BGP route into a summary or an external (RFC 4577 §4.2.8).
-func (in *instance) vpnLSA(r nsm.Route) wire.LSABody {
-	mask, metric := wire.MaskOf(r.Prefix), min(r.Metric, wire.Infinity-1)
+// exportVPN turns a BGP route into a summary or an external (RFC 4577 §4.2.8).
+func (in *instance) exportVPN(r nsm.Route) (export, bool) {
+	e := external{metric: r.Metric, type2: !r.OSPF.Type1Metric, tag: in.tag}
 	if r.NoMetric {
-		metric = cmp.Or(in.DefaultMetric, 1)
+		e.metric = cmp.Or(in.DefaultMetric, 1)
 	}
+	x, accepted := judge(in.VPNPolicy, r, e)
 	sameDomain := in.primaryDomain().Same(r.OSPF.Domain) || slices.ContainsFunc(in.DomainIDs, r.OSPF.Domain.Same)
-	if sameDomain && r.OSPF.Type.Internal() {
-		return wire.SummaryLSA{Mask: mask, Metric: metric}
-	}
-	return wire.ExternalLSA{Mask: mask, Type2: !r.OSPF.Type1Metric, Metric: metric, Tag: in.tag}
+	x.summary = sameDomain && r.OSPF.Type.Internal()
+	return x, accepted
 }

@@ -95,11 +95,11 @@ func (in *instance) withholdsRoutes() bool { return in.graceful() && !in.recover
 
 // frozen reports whether this router's LSAs of a type must stay as the network has them.
 func (in *instance) frozen(t wire.LSType) bool {
-	if t >= wire.LSSummary && t <= wire.LSExternal {
-		return in.recovery != nil
-	}
-	return in.graceful()
+	return in.Shutdown || in.graceful() || in.recovery != nil && derived(t)
 }
+
+// derived reports whether LSAs of a type are made from routes.
+func derived(t wire.LSType) bool { return t >= wire.LSSummary && t <= wire.LSNSSA }
 
 func (r *recovery) review() {
 	in, restart := r.in, &r.in.module.bus.Restart
@@ -148,6 +148,7 @@ func (r *recovery) offerRoutes() {
 func (in *instance) calculateNow() {
 	in.describe()
 	in.spfTimer.Stop()
+	in.outdated = true
 	in.calculate()
 }
 
@@ -157,7 +158,7 @@ func (r *recovery) sourcesPassed() bool {
 	if in.pe || in.Redistribute.BGP != nil {
 		return restart.PassedIn(in.key.VRF, nsm.SiteRoutes, nsm.VPNRoutes)
 	}
-	return !in.asbr() || restart.PassedIn(in.key.VRF, in.key.routesTask().Stage)
+	return !in.redistributes() || restart.PassedIn(in.key.VRF, in.key.routesTask().Stage)
 }
 
 // rebuilt reports whether every summary and external from before the restart is
@@ -170,7 +171,7 @@ func (r *recovery) rebuilt() bool {
 	}
 	for _, db := range in.databases() {
 		for key, o := range db.origins {
-			if l := db.lsas[key]; o.content == nil && l != nil && !l.flushed && key.Type >= wire.LSSummary && key.Type <= wire.LSExternal {
+			if l := db.lsas[key]; o.content == nil && l != nil && !l.flushed && derived(key.Type) {
 				return time.Since(r.imported) >= rebuildTime
 			}
 		}

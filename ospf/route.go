@@ -5,6 +5,7 @@ import (
 	"math"
 	"net/netip"
 	"slices"
+	"strings"
 
 	"github.com/selvedge-pe/selvedge/internal/linkstate"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
@@ -29,6 +30,8 @@ func (k pathKind) String() string {
 type route struct {
 	hops      []nsm.NextHop // shared: never changed in place
 	guard     *guard        // of a route with one hop, if backups are computed
+	lsa       *lsa          // that an external came from
+	nssa      wire.AreaID   // the area of that, if it is of type 7
 	cost      uint32
 	type2Cost uint32
 	tag       uint32
@@ -47,6 +50,13 @@ func (r route) plus(cost uint64) route {
 	return r
 }
 
+func (r route) typeName() string {
+	if r.nssa != 0 {
+		return strings.Replace(r.kind.String(), "external", "nssa", 1)
+	}
+	return r.kind.String()
+}
+
 func (r route) internal() bool { return r.kind <= interArea }
 
 func (r route) withinOrdinaryArea() bool { return r.kind == intraArea && r.area != wire.Backbone }
@@ -54,6 +64,7 @@ func (r route) withinOrdinaryArea() bool { return r.kind == intraArea && r.area 
 // equal compares all that is offered to the RIB or advertised.
 func (r route) equal(o route) bool {
 	return r.compare(o) == 0 && r.area == o.area && r.shortcut == o.shortcut && r.transit == o.transit &&
+		r.tag == o.tag && r.nssa == o.nssa && (r.nssa == 0 || r.lsa.SameContent(o.lsa.LSA)) &&
 		slices.Equal(r.hops, o.hops) && slices.Equal(r.guard.offered(), o.guard.offered())
 }
 
@@ -89,6 +100,9 @@ func (r route) merge(o route) route {
 			r.guard = nil
 		}
 		r.transit, r.tag = r.transit || o.transit, max(r.tag, o.tag)
+		if r.lsa != nil && o.lsa.outranks(r.lsa) {
+			r.lsa, r.nssa = o.lsa, o.nssa
+		}
 	}
 	return r
 }

@@ -2,22 +2,24 @@ package ospf
 
 // An InstanceRow describes an instance.
 type InstanceRow struct {
-	VRF       string   `json:"vrf" show:"VRF" doc:"The VRF; empty in the global table."`
-	Instance  string   `json:"instance" show:"INSTANCE" doc:"The instance's name."`
-	RouterID  string   `json:"router-id" show:"ROUTER ID" doc:"Its router ID."`
-	State     string   `json:"state" show:"STATE" doc:"up or down."`
-	Areas     []string `json:"areas" show:"AREAS" doc:"Its areas."`
-	PE        bool     `json:"pe" doc:"Whether it follows the PE-CE rules of RFC 4577."`
-	ABR       bool     `json:"abr" doc:"Whether it is an area border router."`
-	ASBR      bool     `json:"asbr" doc:"Whether it is an AS boundary router."`
-	DomainID  string   `json:"domain-id,omitempty" doc:"A PE's primary domain ID."`
-	RouteTag  uint32   `json:"route-tag,omitempty" doc:"A PE's VPN route tag."`
-	Neighbors int      `json:"full-neighbors" show:"FULL" doc:"The number of neighbours in state Full."`
-	LSAs      int      `json:"lsas" show:"LSAS" doc:"The number of LSAs in its databases."`
-	Routes    int      `json:"routes" show:"ROUTES" doc:"The number of routes that it has calculated."`
-	SPFRuns   uint64   `json:"spf-runs" doc:"The number of route calculations."`
-	SPFTime   float64  `json:"spf-seconds" doc:"The time that they have taken."`
-	Restarts  int      `json:"restarts" doc:"How often it was restarted after an internal error."`
+	VRF         string   `json:"vrf" show:"VRF" doc:"The VRF; empty in the global table."`
+	Instance    string   `json:"instance" show:"INSTANCE" doc:"The instance's name."`
+	RouterID    string   `json:"router-id" show:"ROUTER ID" doc:"Its router ID."`
+	State       string   `json:"state" show:"STATE" doc:"up or down."`
+	Areas       []string `json:"areas" show:"AREAS" doc:"Its areas."`
+	PE          bool     `json:"pe" doc:"Whether it follows the PE-CE rules of RFC 4577."`
+	ABR         bool     `json:"abr" doc:"Whether it is an area border router."`
+	ASBR        bool     `json:"asbr" doc:"Whether it is an AS boundary router."`
+	DomainID    string   `json:"domain-id,omitempty" doc:"A PE's primary domain ID."`
+	RouteTag    uint32   `json:"route-tag,omitempty" doc:"A PE's VPN route tag."`
+	Neighbors   int      `json:"full-neighbors" show:"FULL" doc:"The number of neighbours in state Full."`
+	LSAs        int      `json:"lsas" show:"LSAS" doc:"The number of LSAs in its databases."`
+	Routes      int      `json:"routes" show:"ROUTES" doc:"The number of routes that it has calculated."`
+	SPFRuns     uint64   `json:"spf-runs" doc:"The number of route calculations."`
+	PartialRuns uint64   `json:"partial-runs" doc:"How many of them took only the prefixes whose summaries or externals had changed."`
+	Exported    int      `json:"exported" doc:"The number of routes that it redistributes."`
+	SPFTime     float64  `json:"spf-seconds" doc:"The time that they have taken."`
+	Restarts    int      `json:"restarts" doc:"How often it was restarted after an internal error."`
 
 	Recovering      bool   `json:"recovering" doc:"Whether it is still regaining what it knew before a restart."`
 	GracefulRestart string `json:"graceful-restart,omitempty" doc:"How its latest restart went: in progress, completed, or abandoned or not graceful with the cause."`
@@ -111,7 +113,7 @@ type LSARow struct {
 	VRF      string `json:"vrf" show:"VRF" doc:"The VRF; empty in the global table."`
 	Instance string `json:"instance" show:"INSTANCE" doc:"The instance's name."`
 	Area     string `json:"area,omitempty" show:"AREA" doc:"The area; empty for an external."`
-	Type     string `json:"type" show:"TYPE" doc:"router, network, summary, asbr-summary, external, opaque-link, opaque-area or opaque-as."`
+	Type     string `json:"type" show:"TYPE" doc:"router, network, summary, asbr-summary, external, nssa, opaque-link, opaque-area or opaque-as."`
 	Link     string `json:"interface,omitempty" doc:"The interface of an opaque-link LSA."`
 	ID       string `json:"id" show:"ID" doc:"The link-state ID."`
 	Router   string `json:"advertising-router" show:"ROUTER" doc:"The advertising router."`
@@ -134,7 +136,7 @@ type RouteRow struct {
 	VRF       string   `json:"vrf" show:"VRF" doc:"The VRF; empty in the global table."`
 	Instance  string   `json:"instance" show:"INSTANCE" doc:"The instance's name."`
 	Prefix    string   `json:"prefix" show:"PREFIX" doc:"The destination."`
-	Type      string   `json:"type" show:"TYPE" doc:"intra-area, inter-area, external-1 or external-2."`
+	Type      string   `json:"type" show:"TYPE" doc:"intra-area, inter-area, external-1, external-2, nssa-1 or nssa-2."`
 	Area      string   `json:"area,omitempty" show:"AREA" doc:"The area whose database gave it; empty for an external."`
 	Cost      uint32   `json:"cost" show:"COST" doc:"The path's cost; for external-2, that of reaching the boundary."`
 	Type2Cost uint32   `json:"type-2-cost,omitempty" show:"TYPE 2 COST" doc:"The metric of an external-2 route."`
@@ -143,4 +145,7 @@ type RouteRow struct {
 
 	Protection  string `json:"protection,omitempty" show:"PROTECTION" doc:"What takes over if the next hop fails: ecmp; a backup that avoids the link, the node and the link, or the node-only; or a remote one."`
 	Unprotected string `json:"unprotected,omitempty" doc:"Why nothing does."`
+
+	Distance uint8  `json:"distance" doc:"Its administrative distance."`
+	Reason   string `json:"reason,omitempty" show:"REASON" doc:"Why it is not offered to the routing table."`
 }

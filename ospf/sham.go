@@ -46,6 +46,8 @@ func (i *iface) findShamLink() (link, string) {
 	case !routed && i.presumesRoute():
 	case !routed:
 		return link{}, fmt.Sprintf("there is no BGP route to %s", remote)
+	case route.Source == nsm.CESource:
+		return link{}, fmt.Sprintf("the route to %s is from a customer, and only a VPN route will do", remote)
 	case route.Source.Protocol != nsm.BGP:
 		return link{}, fmt.Sprintf("the route to %s is %s, and only a BGP route will do", remote, route.Source.Protocol)
 	}

@@ -25,7 +25,9 @@ type topology struct {
 // borders holds an area's routes to the routers that lead out of it.
 type borders struct {
 	abrs, asbrs map[wire.ID]route
-	virtual     bool // a virtual link crosses the area: its TransitCapability
+	virtual     bool             // a virtual link crosses the area: its TransitCapability
+	noShortcut  bool             // one of its border routers does not agree to shortcuts
+	translators map[wire.ID]bool // the border routers with the Nt bit
 }
 
 // topology parses LSAs that were checked on arrival, and so ignores errors.
@@ -130,7 +132,7 @@ func (a *area) intraAreaRoutes(table routeTable) borders {
 			})
 		}
 	}
-	b := borders{abrs: map[wire.ID]route{}, asbrs: map[wire.ID]route{}}
+	b := borders{abrs: map[wire.ID]route{}, asbrs: map[wire.ID]route{}, translators: map[wire.ID]bool{}}
 	t, root := a.topology(), vertex{linkstate.Router, a.in.id}
 	tree := t.graph(root).ShortestPaths(root)
 	guardOf := a.guards(t, tree)
@@ -150,9 +152,10 @@ func (a *area) intraAreaRoutes(table routeTable) borders {
 		router := t.routers[v.id]
 		b.virtual = b.virtual || router.Flags&wire.FlagVirtual != 0
 		if router.Flags&wire.FlagABR != 0 {
-			b.abrs[v.id] = r
+			b.abrs[v.id], b.translators[v.id] = r, router.Flags&wire.FlagTranslator != 0
+			b.noShortcut = b.noShortcut || router.Flags&wire.FlagShortcut == 0
 		}
-		if router.Flags&wire.FlagASBR != 0 && !a.stub {
+		if router.Flags&wire.FlagASBR != 0 && (!a.stub || a.nssa) {
 			b.asbrs[v.id] = r
 		}
 		for _, l := range router.Links {

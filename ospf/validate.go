@@ -23,12 +23,7 @@ func (c Config) Validate(p config.Problems, inVRF bool, as uint32) {
 	c.validateAreas(p.At("areas"))
 	c.validateLDPSync(p, inVRF)
 	c.validateReroute(p, inVRF)
-	if c.Redistribute.BGP != nil && !c.VRFLite {
-		p.At("redistribute", "bgp").Addf("this is for a vrf-lite instance, as a PE announces VPN routes by itself; remove it")
-	}
-	if c.Redistribute != (RedistributeConfig{}) && c.allStub() {
-		p.At("redistribute").Addf("every area is a stub area, which carries no externals; remove the key or add a normal area")
-	}
+	c.validateRedistribution(p, inVRF)
 	switch {
 	case !inVRF:
 		if c.VRFLite {
@@ -45,6 +40,7 @@ func (c Config) Validate(p config.Problems, inVRF bool, as uint32) {
 func (c Config) refusePEKeys(p config.Problems, why string) {
 	for key, set := range map[string]bool{
 		"domain-ids":     len(c.DomainIDs) > 0,
+		"vpn-policy":     !c.VPNPolicy.IsZero(),
 		"route-tag":      c.RouteTag != nil,
 		"default-metric": c.DefaultMetric != 0,
 		"sham-endpoint":  c.ShamEndpoint.IsValid(),
@@ -64,6 +60,9 @@ func (c Config) refusePEKeys(p config.Problems, why string) {
 func (c Config) validatePE(p config.Problems, as uint32) {
 	if as > math.MaxUint16 && c.RouteTag == nil {
 		p.At("route-tag").Addf("AS %d does not fit the automatic VPN route tag; set one that the customer does not use, alike on every PE", as)
+	}
+	if c.ABRType != "" && c.ABRType != standardABR {
+		p.At("abr-type").Addf("a PE is always a border router, with the VPN as its backbone; remove the key")
 	}
 	for i, id := range c.DomainIDs {
 		switch at := p.At("domain-ids").Index(i); {
@@ -102,12 +101,7 @@ func (c Config) validateAreas(p config.Problems) {
 	seen := map[string]wire.AreaID{}
 	for _, id := range slices.Sorted(maps.Keys(c.Areas)) {
 		area, at := c.Areas[id], p.At(id.String())
-		if area.Type == stubArea && id == wire.Backbone {
-			at.At("type").Addf("the backbone cannot be a stub area; remove the key")
-		}
-		if area.Type != stubArea && area.DefaultCost != 0 {
-			at.At("default-cost").Addf("only a stub area gets a default route; remove the key or set type: stub")
-		}
+		area.validateRoutes(at, id, c.ABRType)
 		for name, iface := range area.Interfaces {
 			at := at.At("interfaces", name)
 			iface.validate(at)

@@ -16,7 +16,7 @@ func (in *instance) row() InstanceRow {
 		State: "up", PE: in.pe, ABR: in.abr, ASBR: in.asbr(), RouteTag: in.tag, Routes: len(in.routes), SPFRuns: in.spfRuns,
 		SPFTime: in.spfTime.Seconds(), GracefulRestart: in.restartOutcome, Helping: in.helped,
 		Overloaded: in.overloaded(), ReceivedLSAs: in.budget.foreign, LSALimit: in.lsaLimit(), Overflows: in.budget.overflows,
-		Reason: cmp.Or(in.limitReason(), in.overloadReason()),
+		Reason: cmp.Or(in.limitReason(), in.exportReason(), in.overloadReason()), PartialRuns: in.partialRuns, Exported: len(in.exports.routes),
 	}
 	if in.recovery != nil {
 		row.Recovering, row.Reason = true, "restarting; waiting for "+in.recovery.waitsFor
@@ -33,7 +33,9 @@ func (in *instance) row() InstanceRow {
 	for _, db := range in.databases() {
 		row.LSAs += len(db.lsas)
 	}
-	if in.whyShut() != "" {
+	if in.Shutdown {
+		row.State, row.Reason = "down", shutDown
+	} else if in.whyShut() != "" {
 		row.State, row.Reason = "down", in.limitReason()
 	} else if !slices.ContainsFunc(in.areas, (*area).active) {
 		row.State, row.Reason = "down", "none of its interfaces is up"
@@ -189,11 +191,21 @@ func (in *instance) routeRows() []RouteRow {
 	for _, prefix := range slices.SortedFunc(maps.Keys(in.routes), netip.Prefix.Compare) {
 		r := in.routes[prefix]
 		row := RouteRow{
-			VRF: in.key.VRF, Instance: in.key.Name, Prefix: prefix.String(), Type: r.kind.String(),
+			VRF: in.key.VRF, Instance: in.key.Name, Prefix: prefix.String(), Type: r.typeName(),
 			Cost: r.cost, Type2Cost: r.type2Cost, Tag: r.tag,
 		}
 		if r.internal() {
 			row.Area = r.area.String()
+		}
+		if r.nssa != 0 {
+			row.Area = r.nssa.String()
+		}
+		offered, accepted := in.ribRoute(prefix, r)
+		switch row.Distance = offered.Distance; {
+		case !accepted:
+			row.Reason = "import-policy rejects it"
+		case in.discards[prefix] && !r.internal():
+			row.Reason = "this router announces the same range, and discards what is unused of it"
 		}
 		row.Protection, row.Unprotected = in.protection(prefix, r)
 		for _, hop := range in.forwarding(prefix, r) {

@@ -77,6 +77,10 @@ type Options uint8
 const (
 	// OptionE is clear in stub areas.
 	OptionE Options = 0x02
+	// OptionN marks an NSSA in hellos and descriptions (RFC 3101 appendix A).
+	OptionN Options = 0x08
+	// OptionP is the same bit in a type 7 LSA, where it asks for translation.
+	OptionP Options = 0x08
 	// OptionL announces a link-local signalling block after one packet (RFC 5613).
 	OptionL Options = 0x10
 	// OptionO says in a description that the router floods opaque LSAs (RFC 5250).

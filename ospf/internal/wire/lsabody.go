@@ -37,6 +37,13 @@ const (
 	FlagVirtual
 )
 
+const (
+	// FlagTranslator is the Nt bit of RFC 3101: the router always translates.
+	FlagTranslator RouterFlags = 0x10
+	// FlagShortcut is the S bit of a border router that takes shortcuts through the area.
+	FlagShortcut RouterFlags = 0x20
+)
+
 // LinkType says what a link of a router-LSA leads to.
 type LinkType uint8
 

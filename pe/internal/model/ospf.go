@@ -28,6 +28,7 @@ func (r Routing) validateOSPF(p config.Problems, table string, base *Base) {
 			}
 			users[link] = name
 		}
+		r.validateSiblings(at, name)
 		endpoint := instance.ShamEndpoint
 		if !endpoint.IsValid() || table == nsm.Global {
 			continue
@@ -37,6 +38,25 @@ func (r Routing) validateOSPF(p config.Problems, table string, base *Base) {
 			at.At("sham-endpoint").Addf("%s is already %s; choose another", endpoint, holder)
 		}
 		taken[endpoint] = "the endpoint of instance " + name
+	}
+}
+
+// validateSiblings checks what an instance says of the table's others.
+func (r Routing) validateSiblings(p config.Problems, name string) {
+	instance := r.OSPF[name]
+	for other, sibling := range r.OSPF {
+		if other < name && instance.TracePath != 0 && sibling.TracePath == instance.TracePath {
+			p.At("trace-path").Addf("instance %s is domain %d too; give each its own number", other, instance.TracePath)
+		}
+	}
+	from := instance.Redistribute.OSPF
+	if from == nil {
+		return
+	}
+	for n, other := range from.Instances {
+		if _, known := r.OSPF[other]; !known || other == name {
+			p.At("redistribute", "ospf", "instances").Index(n).Addf("%q is not another OSPF instance of this table; name one that is", other)
+		}
 	}
 }
 
