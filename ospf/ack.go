@@ -28,6 +28,7 @@ func (n *neighbor) expectAck(l *lsa, wait time.Duration) {
 	}
 	n.unacked[l.Key()] = retransmission{l, time.Now().Add(wait)}
 	l.unacked++
+	n.congestion.offered++
 	n.retransmitTimer.Within(wait)
 }
 
@@ -40,6 +41,7 @@ func (n *neighbor) acknowledged(key wire.Key) bool {
 	if delete(n.unacked, key); len(n.unacked) == 0 {
 		n.unacked = nil // give back the memory of a burst
 		n.retransmitTimer.Stop()
+		n.congestion = congestion{}
 	}
 	if r.lsa.unacked--; r.lsa.unacked == 0 && r.lsa.flushed {
 		n.iface.in.schedulePurge()
@@ -58,8 +60,9 @@ func (n *neighbor) receiveAck(ack wire.Ack) {
 
 // retransmit follows RFC 2328 §13.6, a burst at a time.
 func (n *neighbor) retransmit() {
-	now, interval := time.Now(), n.retransmitInterval()
-	room, next := burstPackets*n.iface.room(), interval
+	n.congestion.review(len(n.unacked), n.retransmitInterval())
+	now, interval := time.Now(), n.retransmitInterval()<<n.congestion.slowdown
+	room, next := (burstPackets>>n.congestion.slowdown)*n.iface.room(), interval
 	var due []*lsa
 	for key, r := range n.unacked {
 		if wait := r.due.Sub(now); wait > 0 {
@@ -75,7 +78,7 @@ func (n *neighbor) retransmit() {
 		n.unacked[key] = retransmission{r.lsa, now.Add(interval)}
 	}
 	n.iface.counters.Retransmits += uint64(len(due))
-	n.iface.sendUpdates(due, n.destination(), len(due))
+	n.iface.sendUpdates(due, len(due), n.destination())
 	n.retransmitTimer.Reset(max(next, retransmitGap))
 }
 
@@ -88,12 +91,12 @@ func (i *iface) ackLater(h wire.LSAHeader) {
 }
 
 func (i *iface) sendDelayedAcks() {
-	i.sendAcks(i.acks, i.floodAddress())
+	i.sendAcks(i.acks, i.floodAddresses()...)
 	i.acks = nil
 }
 
-func (i *iface) sendAcks(headers []wire.LSAHeader, to netip.Addr) {
+func (i *iface) sendAcks(headers []wire.LSAHeader, to ...netip.Addr) {
 	for chunk := range slices.Chunk(headers, i.room()/wire.LSAHeaderLen) {
-		i.port.send(wire.Ack{Headers: chunk}, to)
+		i.port.send(wire.Ack{Headers: chunk}, to...)
 	}
 }

@@ -13,6 +13,9 @@ import (
 
 var defaultRoute = netip.PrefixFrom(netip.IPv4Unspecified(), 0)
 
+// externalOptions are those of the LSAs that flood the whole AS.
+const externalOptions = wire.OptionE | wire.OptionDC
+
 // advertise brings the summaries and externals for some prefixes up to date, and
 // those of the ranges that they are in.
 func (in *instance) advertise(prefixes []netip.Prefix) {
@@ -130,8 +133,12 @@ func (in *instance) advertiseExternal(prefix netip.Prefix) {
 			e, wanted = t, true
 		}
 	}
+	delete(in.excess.withheld, prefix)
+	if wanted && in.overflowing() && prefix != defaultRoute { // RFC 1765 §2.3.2
+		in.excess.withheld[prefix], wanted = true, false
+	}
 	if wanted && carried {
-		in.externals.set(prefix, wire.OptionE|in.downBit(), e.body(prefix))
+		in.externals.set(prefix, externalOptions|in.downBit(), e.body(prefix))
 	} else {
 		in.externals.unset(prefix)
 	}

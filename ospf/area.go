@@ -53,14 +53,19 @@ func newArea(in *instance, id wire.AreaID, c AreaConfig) *area {
 func (a *area) configure(c AreaConfig) {
 	a.config, a.ranges, a.translator.ranges = c, areaAggregates(c.Ranges), externalAggregates(c.NSSA.Ranges)
 	wanted := map[string]interfaceSettings{}
-	for name, config := range c.Interfaces {
-		wanted[name] = interfaceSettings{InterfaceConfig: config}
+	for name := range c.Interfaces {
+		link, _, _ := a.in.primary(name)
+		wanted[name] = interfaceSettings{InterfaceConfig: link, auth: a.in.authenticator(link.Authentication, a.id), port: name}
 	}
-	for remote, config := range c.ShamLinks {
-		wanted[shamName(remote)] = a.in.shamSettings(remote, config)
+	for remote, link := range c.ShamLinks {
+		wanted[shamName(remote)] = a.shamSettings(remote, link)
+	}
+	a.in.addMultiArea(wanted, a.id)
+	if a.id == wire.Backbone {
+		a.in.addVirtualLinks(wanted)
 	}
 	for _, i := range slices.Clone(a.interfaces) {
-		if s, kept := wanted[i.name]; !kept || s.Network != i.config.Network || s.Passive != i.config.Passive {
+		if s, kept := wanted[i.name]; !kept || s.Network != i.config.Network || s.Passive != i.config.Passive || s.InstanceID != i.config.InstanceID {
 			i.close()
 			a.interfaces = slices.DeleteFunc(a.interfaces, func(other *iface) bool { return other == i })
 		}
@@ -83,11 +88,12 @@ func (a *area) close() {
 	a.translator.linger.Stop()
 }
 
+// options are those of the router's LSAs in the area.
 func (a *area) options() wire.Options {
 	if a.stub {
-		return 0
+		return wire.OptionDC
 	}
-	return wire.OptionE
+	return wire.OptionE | wire.OptionDC
 }
 
 // packetOptions are those of hellos and descriptions.
@@ -104,6 +110,7 @@ func (a *area) packetOptions() wire.Options {
 // scope returns the database for a type of LSA, or nil if the area has no place for it.
 func (i *iface) scope(t wire.LSType) *database {
 	switch {
+	case t.Opaque() && !i.in.opaque():
 	case t >= wire.LSRouter && t <= wire.LSASBR || t == wire.LSOpaqueArea || t == wire.LSNSSA && i.area.nssa:
 		return i.area.db
 	case (t == wire.LSExternal || t == wire.LSOpaqueAS) && !i.area.stub:
@@ -112,6 +119,12 @@ func (i *iface) scope(t wire.LSType) *database {
 		return i.db
 	}
 	return nil
+}
+
+// carries reports whether a database's LSAs of a type leave by the interface.
+// Those of the whole AS cross a transit area by themselves (RFC 2328 §15).
+func (i *iface) carries(db *database, t wire.LSType) bool {
+	return i.scope(t) == db && (db == i.db || !i.config.FilterLSAs) && (db.area != nil || !i.virtual())
 }
 
 func (a *area) active() bool {
@@ -131,6 +144,7 @@ func (in *instance) describe() {
 	}
 	if now := in.currentRole(); now != in.role || changed {
 		in.role = now
+		in.agelessTimer.Within(0)
 		in.advertiseAll()
 		in.scheduleSPF()
 	}
@@ -138,6 +152,7 @@ func (in *instance) describe() {
 		a.describeRouter()
 		a.describeNetworks()
 	}
+	in.describeCapabilities()
 }
 
 // describeRouter follows RFC 2328 §12.4.1.
@@ -167,20 +182,21 @@ func (i *iface) appendLinks(links []ownLink) []ownLink {
 	if i.state == interfaceDown {
 		return links
 	}
-	own, direct := wire.IDOf(i.address.Addr()), nsm.NextHop{Interface: i.name}
+	own, direct := wire.IDOf(i.address.Addr()), nsm.NextHop{Interface: i.device}
 	networks := i.addresses
 	cost, _ := i.linkCost()
 	stubCost, _ := i.stubCost()
 	switch {
-	case i.state == interfacePointToPoint && slices.ContainsFunc(i.neighbors, (*neighbor).adjacent):
-		n := i.neighbors[0]
-		link := ownLink{kind: wire.LinkPointToPoint, id: n.id, data: own, cost: cost, hop: direct}
-		link.hop.Gateway = n.address
-		if i.sham() {
-			// RFC 4577 §4.2.7.3: an unnumbered link.
-			link.data, link.hop = i.shamIndex, nsm.NextHop{Kind: nsm.Sham, Gateway: i.config.remote}
+	case i.state == interfacePointToPoint:
+		for _, n := range i.neighbors {
+			if n.adjacent() {
+				links = append(links, i.linkTo(n))
+			}
 		}
-		links = append(links, link)
+		if i.config.multipoint() { // RFC 2328 §12.4.1.4: its own address stands for the network.
+			links = append(links, ownLink{kind: wire.LinkStub, id: own, data: ^wire.ID(0), network: hostRoute(i.address.Addr()), hop: direct})
+			networks = networks[1:]
+		}
 	case i.transit() && !i.sync.withheld:
 		links = append(links, ownLink{kind: wire.LinkTransit, id: i.dr, data: own, cost: cost, network: i.address.Masked(), hop: direct})
 		networks = networks[1:]

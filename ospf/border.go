@@ -66,6 +66,7 @@ func (a *area) routerFlags() (flags wire.RouterFlags) {
 	for flag, set := range map[wire.RouterFlags]bool{
 		wire.FlagABR:        a.in.abr,
 		wire.FlagASBR:       a.in.asbr() && (!a.stub || a.nssa),
+		wire.FlagVirtual:    a.carriesVirtualLink(),
 		wire.FlagTranslator: a.alwaysTranslates(),
 		wire.FlagShortcut:   a.offersShortcut(),
 	} {

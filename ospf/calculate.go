@@ -13,10 +13,11 @@ import (
 // paths is what the calculation knows before it reads the summaries of networks
 // and the externals. While it holds, each prefix can be calculated alone.
 type paths struct {
-	intra  routeTable
-	exits  map[wire.AreaID]borders
-	asbrs  map[wire.ID]route     // through the areas that carry type 5 LSAs
-	ranges map[netip.Prefix]bool // the active ones of this router's areas
+	intra   routeTable
+	exits   map[wire.AreaID]borders
+	asbrs   map[wire.ID]route     // through the areas that carry type 5 LSAs
+	ranges  map[netip.Prefix]bool // the active ones of this router's areas
+	reached map[wire.ID]bool      // the routers that any path leads to
 	// The summaries of heeded areas give routes, and those of crossed ones shorten them.
 	heeded, crossed []*area
 }
@@ -71,13 +72,16 @@ func (in *instance) calculate() {
 	in.spfLast = time.Now()
 	took := in.spfLast.Sub(started)
 	in.spfTime += took
+	in.spfShortest, in.spfLongest, in.spfLatest = min(cmp.Or(in.spfShortest, took), took), max(in.spfLongest, took), took
 	in.debugSPF(took)
 }
 
 // calculateAll takes the prefixes whose LSAs have changed, on which a translation
 // may depend even if the route does not.
 func (in *instance) calculateAll(changed []netip.Prefix) {
+	reached := in.paths.reached
 	in.paths = in.findPaths()
+	in.noteLost(reached)
 	old := in.routes
 	in.routes = in.allRoutes()
 	// New routes go first, so that traffic has somewhere to go when the old ones leave.
@@ -113,9 +117,11 @@ func (in *instance) calculateAll(changed []netip.Prefix) {
 }
 
 func (in *instance) findPaths() paths {
-	p := paths{intra: routeTable{}, exits: map[wire.AreaID]borders{}, asbrs: map[wire.ID]route{}, ranges: map[netip.Prefix]bool{}}
+	p := paths{
+		intra: routeTable{}, exits: map[wire.AreaID]borders{}, asbrs: map[wire.ID]route{}, ranges: map[netip.Prefix]bool{}, reached: map[wire.ID]bool{},
+	}
 	for _, a := range in.areas {
-		b := a.intraAreaRoutes(p.intra)
+		b := a.intraAreaRoutes(p.intra, p.reached)
 		p.exits[a.id] = b
 		if a.heeded() {
 			p.heeded = append(p.heeded, a)
@@ -142,6 +148,7 @@ func (in *instance) findPaths() paths {
 		}
 		// RFC 2328 §16.4, step 3. Of equal paths, that in the highest area comes last.
 		for id, r := range p.exits[a.id].asbrs {
+			p.reached[id] = true
 			old, known := p.asbrs[id]
 			order := trueFirst(in.nearby(r), in.nearby(old))
 			if !known || order < 0 || order == 0 && r.cost <= old.cost {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/selvedge-pe/selvedge/internal/config"
+	"github.com/selvedge-pe/selvedge/internal/keychain"
 	"github.com/selvedge-pe/selvedge/internal/linkstate"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
 	"github.com/selvedge-pe/selvedge/internal/policy"
@@ -28,6 +29,17 @@ type Config struct {
 	RFC1583      bool           `json:"rfc1583-compatibility,omitzero" doc:"Choose among externals by cost alone. Set it alike on every router."`
 	Distance     DistanceConfig `json:"distance,omitzero" doc:"The administrative distances of the instance's routes."`
 	ImportPolicy policy.Ref     `json:"import-policy,omitzero" match:"route-type,metric,tag,next-hop" set:"distance" doc:"Which calculated routes enter the routing table. LSAs are not affected."`
+
+	DefaultPassive     bool                      `json:"default-passive,omitzero" doc:"Make every interface passive, except those with active."`
+	ReferenceBandwidth uint32                    `json:"reference-bandwidth,omitzero" minimum:"1" maximum:"4294967" doc:"In Mbit/s. An interface without a cost then costs this divided by its speed, if that is known."`
+	KeyChains          map[string]keychain.Chain `json:"key-chains,omitempty" doc:"Keys with algorithms and lifetimes, by the name that authentication uses."`
+	Opaque             *bool                     `json:"opaque,omitempty" doc:"Whether opaque LSAs are stored and flooded (RFC 5250). The default is true."`
+	RouterInformation  string                    `json:"router-information,omitzero" enum:"link,area,as" doc:"Announce the router's capabilities, this far (RFC 7770)."`
+	FloodReduction     bool                      `json:"flood-reduction,omitzero" doc:"Flood no refreshes of unchanged LSAs (RFC 4136), except on links that say otherwise."`
+	RefreshInterval    config.Duration           `json:"refresh-interval,omitzero" minimum:"10s" maximum:"1800s" doc:"The age at which the router renews its LSAs. The default is 30m."`
+	MaxExchanges       uint16                    `json:"max-exchanges,omitzero" minimum:"1" doc:"The most neighbours that exchange databases with the instance at once. The default is no limit."`
+	ExternalOverflow   *OverflowConfig           `json:"external-overflow,omitempty" doc:"A bound on the type 5 LSAs in the database (RFC 1765). Set it alike on every router."`
+	LogAdjacency       string                    `json:"log-adjacency-changes,omitzero" enum:"none,full,detail" doc:"Which changes of a neighbour's state are logged. The default is full: those to and from Full."`
 
 	DefaultOriginate  *DefaultRouteConfig                  `json:"default-originate,omitempty" doc:"Announce a default route as an external."`
 	ExternalSummaries map[netip.Prefix]ExternalRangeConfig `json:"external-summaries,omitempty" doc:"Prefixes that are announced in place of the redistributed externals within them."`
@@ -57,6 +69,10 @@ type AreaConfig struct {
 	Interfaces    map[string]InterfaceConfig `json:"interfaces,omitempty" doc:"The area's interfaces by name."`
 	ShamLinks     map[netip.Addr]LinkConfig  `json:"sham-links,omitempty" doc:"On a PE: sham links by the far PE's endpoint address."`
 
+	VirtualLinks   map[netip.Addr]LinkConfig  `json:"virtual-links,omitempty" doc:"Links of the backbone that cross this area, by the far router's ID."`
+	MultiArea      map[string]MultiAreaConfig `json:"multi-area,omitempty" doc:"Interfaces of other areas that are links of this one too (RFC 5185), by name."`
+	Authentication AuthConfig                 `json:"authentication,omitzero" doc:"For the area's links that have none of their own. That of area 0 serves virtual links."`
+
 	NoSummary    bool                         `json:"no-summary,omitzero" doc:"Send a stub area or NSSA no summaries but the default route."`
 	NSSA         NSSAConfig                   `json:"nssa,omitzero" doc:"With type nssa: translation and the default route."`
 	Ranges       map[netip.Prefix]RangeConfig `json:"ranges,omitempty" doc:"Prefixes that other areas get in place of this area's networks within them."`
@@ -65,7 +81,7 @@ type AreaConfig struct {
 	Shortcut     string                       `json:"shortcut,omitzero" enum:"default,enable,disable" doc:"With abr-type shortcut: enable lets traffic between other areas cross this one where that costs less. By default it does only while the backbone is lost."`
 }
 
-// LinkConfig is what interfaces and sham links have in common.
+// LinkConfig is what interfaces, sham links and virtual links have in common.
 type LinkConfig struct {
 	Cost               uint16          `json:"cost,omitzero" minimum:"1" doc:"The cost of sending here. The default is 10, but 0 on a loopback and sham-link-cost on a sham link."`
 	HelloInterval      config.Duration `json:"hello-interval" default:"10s" minimum:"1s" maximum:"65535s" doc:"The time between hellos. Neighbours must agree."`
@@ -73,17 +89,26 @@ type LinkConfig struct {
 	RetransmitInterval config.Duration `json:"retransmit-interval" default:"5s" minimum:"1s" maximum:"1800s" doc:"The wait before what is unanswered is sent again."`
 	TransmitDelay      config.Duration `json:"transmit-delay" default:"1s" minimum:"1s" maximum:"900s" doc:"What crossing the link adds to the age of an LSA."`
 	ReceiveRate        uint32          `json:"receive-rate,omitzero" minimum:"100" maximum:"1000000" doc:"The most packets that are read in a second. The default is 2000 in a VRF and 20000 outside."`
-	Authentication     AuthConfig      `json:"authentication,omitzero" doc:"A password or MD5 keys. The default is neither."`
+	Authentication     AuthConfig      `json:"authentication,omitzero" doc:"A password, MD5 keys or a key chain. The default is the area's, or none."`
+	InstanceID         uint8           `json:"instance-id,omitzero" doc:"Tells apart the instances that share a link (RFC 6549). Neighbours must agree."`
+	DemandCircuit      *bool           `json:"demand-circuit,omitempty" doc:"Send no refreshes and, if the neighbour agrees, no hellos once it is Full (RFC 1793). The default is true only on a virtual link."`
+	FloodReduction     *bool           `json:"flood-reduction,omitempty" doc:"Send no refreshes of unchanged LSAs (RFC 4136). The default is the instance's."`
 }
 
 // InterfaceConfig is the configuration of one interface.
 type InterfaceConfig struct {
 	LinkConfig
-	Network   string `json:"network" default:"broadcast" enum:"broadcast,point-to-point" doc:"The network type. Neighbours must agree."`
+	Network   string `json:"network" default:"broadcast" enum:"broadcast,point-to-point,non-broadcast,point-to-multipoint,point-to-multipoint-non-broadcast" doc:"The network type. Neighbours must agree."`
 	Passive   bool   `json:"passive,omitzero" doc:"Announce the interface's networks, but send and hear nothing on it."`
 	Priority  uint8  `json:"priority" default:"1" doc:"On a broadcast network the highest becomes designated router; 0 never does."`
 	MTU       uint16 `json:"mtu,omitzero" minimum:"576" doc:"The MTU that OSPF signals and compares, where the link's own is raised to make room for labels."`
 	MTUIgnore bool   `json:"mtu-ignore,omitzero" doc:"Accept a neighbour that signals a larger MTU."`
+
+	Active       bool                          `json:"active,omitzero" doc:"With default-passive: meet neighbours here all the same."`
+	Shutdown     bool                          `json:"shutdown,omitzero" doc:"Keep OSPF down on the interface, and its networks unannounced."`
+	FilterLSAs   bool                          `json:"filter-lsas,omitzero" doc:"Neither flood nor describe LSAs here. The neighbours must get them another way, or do without."`
+	Neighbors    map[netip.Addr]NeighborConfig `json:"neighbors,omitempty" doc:"On a non-broadcast or point-to-multipoint network: the neighbours by address."`
+	PollInterval config.Duration               `json:"poll-interval,omitzero" minimum:"1s" maximum:"65535s" doc:"Without broadcast: the time between hellos to a neighbour that is down. The default is 60s, or hello-interval if that is longer."`
 
 	BFD        *nsm.BFDConfig `json:"bfd,omitempty" doc:"Watch each neighbour with BFD, and drop it when the session fails."`
 	RemainDown bool           `json:"remain-down-on-failure,omitzero" doc:"With bfd: form no adjacency while the session is down."`
@@ -97,6 +122,27 @@ type AuthConfig struct {
 	Password config.Secret           `json:"password,omitzero" doc:"A password of up to 8 bytes, which is sent in the clear."`
 	MD5Keys  map[uint8]config.Secret `json:"md5-keys,omitempty" doc:"Keys of up to 16 bytes by key ID. A packet signed with any of them is accepted."`
 	SendKey  *uint8                  `json:"send-key,omitempty" doc:"The ID of the key to sign with. It is needed when there are several."`
+	KeyChain string                  `json:"key-chain,omitzero" doc:"The name of one of the instance's key-chains, for HMAC-SHA (RFC 5709) or keys with lifetimes."`
+	None     bool                    `json:"none,omitzero" doc:"Authenticate nothing here, whatever the area does."`
+}
+
+// NeighborConfig is a neighbour that multicast does not find, or that has a cost of its own.
+type NeighborConfig struct {
+	Priority     *uint8          `json:"priority,omitempty" doc:"On a non-broadcast network: its priority until it is heard. With 0, only the DR and its backup call it. The default is 1."`
+	PollInterval config.Duration `json:"poll-interval,omitzero" minimum:"1s" maximum:"65535s" doc:"In place of the interface's poll-interval."`
+	Cost         uint16          `json:"cost,omitzero" minimum:"1" doc:"On a point-to-multipoint network: the cost of sending to it. The default is the interface's."`
+}
+
+// MultiAreaConfig is an interface's part in a further area. Its timers and keys are the interface's.
+type MultiAreaConfig struct {
+	Neighbors []netip.Addr `json:"neighbors,omitempty" doc:"The addresses of the routers to be adjacent to. They are needed unless the network is point-to-point."`
+	Cost      uint16       `json:"cost,omitzero" minimum:"1" doc:"The link's cost in this area. The default is the interface's."`
+}
+
+// OverflowConfig is the configuration of RFC 1765.
+type OverflowConfig struct {
+	Limit        uint32          `json:"limit" required:"true" minimum:"1" maximum:"2147483647" doc:"At this many type 5 LSAs, default routes aside, the router flushes its own and takes no more."`
+	ExitInterval config.Duration `json:"exit-interval,omitzero" minimum:"1s" maximum:"86400s" doc:"The wait before it tries to announce its own again. By default it waits for clear ospf redistribution."`
 }
 
 // RedistributeConfig names the routes that become external LSAs.
@@ -117,11 +163,13 @@ type ExternalConfig struct {
 
 // BackoffConfig paces work while changes keep coming.
 type BackoffConfig struct {
-	SPFDelay config.Duration `json:"spf-delay" default:"50ms" maximum:"600s" doc:"The wait between a change and the route calculation."`
-	SPFHold  config.Duration `json:"spf-hold" default:"200ms" minimum:"1ms" maximum:"600s" doc:"The least gap between two calculations. It doubles with each further one."`
-	SPFMax   config.Duration `json:"spf-max" default:"5s" minimum:"1ms" maximum:"600s" doc:"The longest gap between calculations."`
-	LSAHold  config.Duration `json:"lsa-hold" default:"200ms" minimum:"1ms" maximum:"600s" doc:"The least gap between two instances of an LSA. It doubles with each further one."`
-	LSAMax   config.Duration `json:"lsa-max" default:"5s" minimum:"1ms" maximum:"600s" doc:"The longest gap between instances of an LSA."`
+	SPFDelay   config.Duration  `json:"spf-delay" default:"50ms" maximum:"600s" doc:"The wait between a change and the route calculation."`
+	SPFHold    config.Duration  `json:"spf-hold" default:"200ms" minimum:"1ms" maximum:"600s" doc:"The least gap between two calculations. It doubles with each further one."`
+	SPFMax     config.Duration  `json:"spf-max" default:"5s" minimum:"1ms" maximum:"600s" doc:"The longest gap between calculations."`
+	LSAHold    config.Duration  `json:"lsa-hold" default:"200ms" minimum:"1ms" maximum:"600s" doc:"The least gap between two instances of an LSA. It doubles with each further one."`
+	LSAMax     config.Duration  `json:"lsa-max" default:"5s" minimum:"1ms" maximum:"600s" doc:"The longest gap between instances of an LSA."`
+	LSADelay   config.Duration  `json:"lsa-delay,omitzero" maximum:"600s" doc:"The wait between a change and the LSA that tells of it. The default is none."`
+	LSAArrival *config.Duration `json:"lsa-arrival,omitempty" maximum:"600s" doc:"The least gap between two instances of another router's LSA. One that comes sooner is held. The default is 100ms."`
 }
 
 // RestartConfig is the configuration of graceful restart.
@@ -175,10 +223,46 @@ func (c Config) Interfaces() map[string][]string {
 	return paths
 }
 
+// InstanceID returns the instance-id of one of the instance's interfaces.
+func (c Config) InstanceID(name string) uint8 {
+	link, _, _ := c.primary(name)
+	return link.InstanceID
+}
+
+// primary finds an interface in its own area.
+func (c Config) primary(name string) (InterfaceConfig, wire.AreaID, bool) {
+	for id, area := range c.Areas {
+		if link, found := area.Interfaces[name]; found {
+			link.Passive = link.Passive || c.DefaultPassive && !link.Active
+			return link, id, true
+		}
+	}
+	return InterfaceConfig{}, 0, false
+}
+
+func (c Config) opaque() bool { return valueOr(c.Opaque, true) }
+
+// elects reports whether the network has a designated router.
+func (c InterfaceConfig) elects() bool { return c.Network == broadcast || c.Network == nonBroadcast }
+
+func (c InterfaceConfig) multipoint() bool {
+	return c.Network == multipoint || c.Network == multipointUnicast
+}
+
+// unicast reports whether the neighbours must be called one by one.
+func (c InterfaceConfig) unicast() bool {
+	return c.Network == nonBroadcast || c.Network == multipointUnicast
+}
+
 const (
-	stubArea     = "stub"
-	nssaArea     = "nssa"
-	pointToPoint = "point-to-point"
+	stubArea = "stub"
+	nssaArea = "nssa"
+
+	broadcast         = "broadcast"
+	pointToPoint      = "point-to-point"
+	nonBroadcast      = "non-broadcast"
+	multipoint        = "point-to-multipoint"
+	multipointUnicast = "point-to-multipoint-non-broadcast"
 
 	defaultCost = 10
 	// RFC 4577 §4.2.5.2: automatic, complete, path length 1.
@@ -220,5 +304,5 @@ func (c BackoffConfig) spf() linkstate.Backoff {
 }
 
 func (c BackoffConfig) lsa() linkstate.Backoff {
-	return linkstate.Backoff{Hold: c.LSAHold.Std(), Max: c.LSAMax.Std()}
+	return linkstate.Backoff{Initial: c.LSADelay.Std(), Hold: c.LSAHold.Std(), Max: c.LSAMax.Std()}
 }

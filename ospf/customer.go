@@ -34,7 +34,7 @@ type customers struct {
 
 func (in *instance) customers() (found customers) {
 	for i := range in.interfaces() {
-		if i.sham() || !i.speaks() {
+		if i.routed() || !i.speaks() {
 			continue
 		}
 		cause := i.trouble()

@@ -17,6 +17,7 @@ type database struct {
 	flushed map[wire.Key]*lsa // those at MaxAge, which wait to be purged
 	origins map[wire.Key]*origin
 	prefixIndex
+	agelessness
 }
 
 // An lsa is one instance of an LSA in a database.
@@ -30,6 +31,7 @@ type lsa struct {
 	unacked   int32       // the retransmission lists that it is on
 	source    source
 	news      bool // it is a change of topology, or follows one that is still unacknowledged
+	ageless   bool // it came with DoNotAge
 	flushed   bool // it has reached MaxAge
 	replaced  bool // it is no longer in the database
 }
@@ -44,12 +46,18 @@ const (
 )
 
 func newDatabase(in *instance, a *area) *database {
-	return &database{in: in, area: a, lsas: map[wire.Key]*lsa{}, flushed: map[wire.Key]*lsa{}, origins: map[wire.Key]*origin{}}
+	return &database{
+		in: in, area: a, lsas: map[wire.Key]*lsa{}, flushed: map[wire.Key]*lsa{}, origins: map[wire.Key]*origin{},
+		agelessness: agelessness{indicators: map[wire.ID]bool{}},
+	}
 }
 
 func seconds(age wire.Age) time.Duration { return time.Duration(age) * time.Second }
 
 func (l *lsa) age() wire.Age {
+	if l.ageless {
+		return wire.Age(l.installed.Sub(l.born) / time.Second)
+	}
 	return wire.Age(min(time.Since(l.born), seconds(wire.MaxAge)) / time.Second)
 }
 
@@ -74,21 +82,26 @@ func (a *area) noPlaceFor(key wire.Key) error {
 // reports whether that sent it back out of the interface of from, which may be nil.
 func (db *database) install(content wire.LSA, age wire.Age, by source, from *neighbor) (floodedBack bool) {
 	now, key := time.Now(), content.Key()
-	l := &lsa{LSA: content, born: now.Add(-seconds(age)), installed: now, source: by, flushed: age == wire.MaxAge}
+	l := &lsa{LSA: content, born: now.Add(-seconds(age.Seconds())), installed: now, source: by, flushed: age.Seconds() == wire.MaxAge}
+	l.ageless = age&wire.DoNotAge != 0 && !l.flushed && key.Router != db.in.id
 	old := db.lsas[key]
 	if old != nil {
 		db.remove(old)
 	}
 	db.lsas[key] = l
-	db.in.charge(l, 1)
+	db.count(l, 1)
 	db.index(l)
 	switch {
 	case l.flushed:
 		db.flushed[key] = l
 		db.in.schedulePurge()
 	case by != issued:
-		l.expiry = db.in.loop.NewTimer(func() { db.flush(l) })
-		l.expiry.Reset(seconds(wire.MaxAge - age))
+		l.expiry = db.in.loop.NewTimer(func() { db.expire(l) })
+		if l.ageless {
+			age = 0
+		}
+		l.expiry.Reset(seconds(wire.MaxAge - age.Seconds()))
+		db.in.lsaEvents[lsaEvent{key.Type, "received"}]++
 	}
 	wasLive := old != nil && !old.flushed
 	changed := wasLive == l.flushed || wasLive && !old.SameContent(content)
@@ -107,12 +120,18 @@ func (db *database) install(content wire.LSA, age wire.Age, by source, from *nei
 	return db.flood(l, old, from)
 }
 
+func (db *database) count(l *lsa, sign int) {
+	db.in.charge(l, sign)
+	db.in.countExternal(l, sign)
+	db.countAgeless(l, sign)
+}
+
 func (db *database) remove(l *lsa) {
 	key := l.Key()
 	delete(db.lsas, key)
 	delete(db.flushed, key)
 	l.replaced = true
-	db.in.charge(l, -1)
+	db.count(l, -1)
 	db.unindex(l)
 	if l.expiry != nil {
 		l.expiry.Stop()

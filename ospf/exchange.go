@@ -25,32 +25,47 @@ func identify(d wire.Description) descriptionID {
 }
 
 func (n *neighbor) startExchange() {
-	n.master = true
+	n.master, n.deferred = true, nil
 	n.ddSequence++
 	n.sendDescription(initialFlags, nil)
+}
+
+func (i *iface) exchangeAgain(reason string) {
+	for _, n := range i.neighbors {
+		if n.state >= neighborExchange {
+			n.setState(neighborExStart, reason)
+		} else if n.state == neighborExStart {
+			n.startExchange()
+		}
+	}
 }
 
 // listDatabase is the action on NegotiationDone (RFC 2328 §10.3).
 func (n *neighbor) listDatabase() {
 	n.requests, n.outstanding = map[wire.Key]wire.LSAHeader{}, map[wire.Key]struct{}{}
+	n.summary = map[wire.Key]struct{}{}
 	for _, db := range []*database{n.iface.db, n.iface.area.db, n.iface.scope(wire.LSExternal)} {
 		if db == nil {
 			continue
 		}
 		for key, l := range db.lsas {
 			switch {
-			case !n.takes(key.Type):
+			case !n.takes(key.Type) || !n.iface.carries(db, key.Type):
 			case l.flushed:
 				n.expectAck(l, 0)
 			default:
-				n.summary = append(n.summary, key)
+				n.summary[key] = struct{}{}
 			}
 		}
 	}
 }
 
 func (n *neighbor) sendDescription(flags wire.DescriptionFlags, headers []wire.LSAHeader) {
-	n.lastSent = wire.Description{Options: n.iface.area.packetOptions() | wire.OptionO, Flags: flags, Sequence: n.ddSequence, Headers: headers}
+	options := n.iface.packetOptions()
+	if n.iface.in.opaque() {
+		options |= wire.OptionO
+	}
+	n.lastSent = wire.Description{Options: options, Flags: flags, Sequence: n.ddSequence, Headers: headers}
 	n.repeatDescription()
 }
 
@@ -68,13 +83,17 @@ func (n *neighbor) repeatDescription() {
 func (n *neighbor) describeMore() {
 	count := min(len(n.summary), (n.iface.room()-wire.DescriptionLen)/wire.LSAHeaderLen)
 	headers := make([]wire.LSAHeader, 0, count)
-	for _, key := range n.summary[:count] {
+	for key := range n.summary {
+		if len(headers) == count {
+			break
+		}
+		delete(n.summary, key)
 		if l := n.iface.find(key); l != nil {
 			headers = append(headers, l.header())
 		}
 	}
 	var flags wire.DescriptionFlags
-	if n.summary = n.summary[count:]; len(n.summary) > 0 {
+	if len(n.summary) > 0 {
 		flags |= wire.FlagMore
 	}
 	if n.master {
@@ -84,7 +103,7 @@ func (n *neighbor) describeMore() {
 }
 
 func (n *neighbor) mtuMismatch() error {
-	return fmt.Errorf("MTU mismatch: local %d, %s signals %d", n.iface.mtu(), n.id, n.mtu)
+	return wire.Faultf("mtu", "MTU mismatch: local %d, %s signals %d", n.iface.mtu(), n.id, n.mtu)
 }
 
 // receiveDescription follows RFC 2328 §10.6.
@@ -105,6 +124,7 @@ func (n *neighbor) receiveDescription(d wire.Description) {
 		}
 	default:
 		if err := n.checkSequence(identify(d)); err != nil {
+			i.events["sequence-mismatches"]++
 			n.setState(neighborExStart, err.Error())
 		} else {
 			n.acceptDescription(d)
@@ -125,6 +145,11 @@ func (n *neighbor) negotiate(d wire.Description) {
 	default:
 		return
 	}
+	if !n.iface.in.mayExchange() {
+		n.deferred = &d
+		return
+	}
+	n.deferred = nil
 	n.opaque = d.Options&wire.OptionO != 0
 	n.setState(neighborExchange, "master and slave are agreed")
 	n.acceptDescription(d)
@@ -159,8 +184,15 @@ func (n *neighbor) acceptDescription(d wire.Description) {
 			n.setState(neighborExStart, err.Error())
 			return
 		}
-		if l := i.find(h.Key); l == nil || h.Recency(l.header()) > 0 {
+		recency := 1
+		if l := i.find(h.Key); l != nil {
+			recency = h.Recency(l.header())
+		}
+		if recency > 0 {
 			n.requests[h.Key] = h
+		}
+		if recency >= 0 {
+			delete(n.summary, h.Key) // RFC 5243
 		}
 	}
 	if !n.affordRequests() {
@@ -229,10 +261,11 @@ func (n *neighbor) receiveRequest(r wire.Request) {
 	for _, key := range slices.Compact(r.Keys) {
 		l := n.iface.find(key)
 		if l == nil {
+			n.iface.events["bad-requests"]++
 			n.setState(neighborExStart, fmt.Sprintf("it asked for the unknown %s", key))
 			return
 		}
 		answer = append(answer, l)
 	}
-	n.iface.sendUpdates(answer, n.destination(), math.MaxInt)
+	n.iface.sendUpdates(answer, math.MaxInt, n.destination())
 }

@@ -165,7 +165,7 @@ func without(list, others []string) []string {
 func prefixLSA(origin *router, prefix string, options wire.Options, body wire.LSABody) wire.LSA {
 	p := netip.MustParsePrefix(prefix)
 	h := wire.LSAHeader{
-		Key: wire.Key{ID: wire.IDOf(p.Addr()), Router: origin.id()}, Sequence: wire.InitialSequence, Options: options | wire.OptionE,
+		Key: wire.Key{ID: wire.IDOf(p.Addr()), Router: origin.id()}, Sequence: wire.InitialSequence, Options: options | externalOptions,
 	}
 	switch b := body.(type) {
 	case wire.SummaryLSA:

@@ -10,12 +10,13 @@ import (
 	"slices"
 	"time"
 
+	"github.com/selvedge-pe/selvedge/internal/config"
 	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
 )
 
 const (
-	// minArrival is the least time between two instances of an LSA that are accepted.
-	minArrival = 100 * time.Millisecond
+	// defaultArrival is the least time between two instances of an LSA that are accepted.
+	defaultArrival = config.Duration(100 * time.Millisecond)
 	// standardMinArrival is MinLSArrival of RFC 2328, which other routers enforce.
 	standardMinArrival = time.Second
 
@@ -23,6 +24,10 @@ const (
 	burstPackets = 32
 	burstGap     = 5 * time.Millisecond
 )
+
+func (in *instance) minArrival() time.Duration {
+	return valueOr(in.Backoff.LSAArrival, defaultArrival).Std()
+}
 
 // A reply gathers what one update is answered with directly.
 type reply struct {
@@ -39,7 +44,7 @@ func (n *neighbor) receiveUpdate(lsas []wire.Aged) {
 		n.receiveLSA(received, &r)
 	}
 	n.iface.sendAcks(r.acks, n.destination())
-	n.iface.sendUpdates(r.newer, n.destination(), math.MaxInt)
+	n.iface.sendUpdates(r.newer, math.MaxInt, n.destination())
 }
 
 // receiveLSA follows the steps of RFC 2328 §13, and table 19 for acknowledgments.
@@ -67,8 +72,11 @@ func (n *neighbor) receiveLSA(received wire.Aged, r *reply) {
 	switch {
 	case have == nil && h.Age.Seconds() == wire.MaxAge && i.in.exchanging == 0: // step 4
 		r.acks = append(r.acks, h)
-	case recency > 0 && !wanted && have != nil && have.source == flooded && time.Since(have.installed) < minArrival: // step 5a
+	case recency > 0 && !wanted && have != nil && have.source == flooded && time.Since(have.installed) < i.in.minArrival(): // step 5a
 		n.hold(received)
+	case recency > 0 && limited(h.Key) && h.Age.Seconds() < wire.MaxAge && (have == nil || have.flushed) && i.in.externalsFull():
+		// RFC 1765 §2.3.1: it is not acknowledged, and so comes again.
+		i.drop(&i.counters.OverLimit, n.address, errors.New("the database has as many externals as external-overflow allows"))
 	case recency > 0:
 		if err := db.afford(received.LSA, have); err != nil {
 			i.drop(&i.counters.OverLimit, n.address, err)
@@ -86,6 +94,7 @@ func (n *neighbor) receiveLSA(received wire.Aged, r *reply) {
 	case have.flushed && have.Header().Sequence == wire.MaxSequence: // step 8
 	case time.Since(have.returned) >= standardMinArrival:
 		have.returned = time.Now()
+		i.events["older-lsas"]++
 		r.newer = append(r.newer, have)
 	}
 }
@@ -97,7 +106,7 @@ func (n *neighbor) accept(db *database, received wire.Aged, wanted bool) {
 		by = requested
 	}
 	kept := wire.LSA(bytes.Clone(received.LSA))
-	floodedBack := db.install(kept, h.Age.Seconds(), by, n)
+	floodedBack := db.install(kept, h.Age, by, n)
 	if !floodedBack && (i.state != interfaceBackup || n.isDR()) {
 		i.ackLater(h)
 	}
@@ -117,7 +126,7 @@ func (n *neighbor) hold(received wire.Aged) {
 	if other, ok := n.held[h.Key]; !ok || h.Recency(other.LSA.Header()) > 0 {
 		n.held[h.Key] = wire.Aged{LSA: bytes.Clone(received.LSA), Age: received.Age}
 	}
-	n.heldTimer.Within(minArrival)
+	n.heldTimer.Within(n.iface.in.minArrival())
 }
 
 func (n *neighbor) releaseHeld() {
@@ -131,15 +140,20 @@ func (n *neighbor) releaseHeld() {
 func (db *database) flood(l, old *lsa, from *neighbor) (floodedBack bool) {
 	// Whoever got the old instance just now may drop this one unacknowledged.
 	hasty := old != nil && time.Since(old.sent) < standardMinArrival
-	h := l.header()
+	h, refresh := l.header(), old != nil && !old.flushed && !l.flushed && old.SameContent(l.LSA)
 	for i := range db.in.interfaces() {
-		if i.scope(h.Type) != db {
+		if !i.carries(db, h.Type) {
 			continue
 		}
 		needed := false
 		for _, n := range i.neighbors {
-			n.acknowledged(h.Key) // step 5c of §13: the old instance is no longer owed
-			if n.lacks(h) && n != from && n.takes(h.Type) {
+			owed := n.acknowledged(h.Key) // step 5c of §13: the old instance is no longer owed
+			switch {
+			case !n.lacks(h) || n == from || !n.takes(h.Type):
+				delete(n.lasting, h.Key)
+			case refresh && !owed && n.lasting[h.Key] && i.spares(h.Key): // RFC 1793 §3.3
+			default:
+				n.noteSent(l)
 				wait := n.retransmitInterval()
 				if hasty {
 					wait = min(wait, standardMinArrival+retransmitGap)
@@ -179,15 +193,15 @@ func (n *neighbor) lacks(h wire.LSAHeader) bool {
 }
 
 func (i *iface) sendFloods() {
-	if i.floods = i.sendUpdates(i.floods, i.floodAddress(), burstPackets); len(i.floods) > 0 {
+	if i.floods = i.sendUpdates(i.floods, burstPackets, i.floodAddresses()...); len(i.floods) > 0 {
 		i.floodTimer.Reset(burstGap)
 	}
 }
 
-func (i *iface) drainFloods() { i.floods = i.sendUpdates(i.floods, i.floodAddress(), math.MaxInt) }
+func (i *iface) drainFloods() { i.floods = i.sendUpdates(i.floods, math.MaxInt, i.floodAddresses()...) }
 
 // sendUpdates sends LSAs in at most so many packets, and returns those left over.
-func (i *iface) sendUpdates(lsas []*lsa, to netip.Addr, packets int) []*lsa {
+func (i *iface) sendUpdates(lsas []*lsa, packets int, to ...netip.Addr) []*lsa {
 	delay := wire.Age(i.config.TransmitDelay.Std() / time.Second)
 	for ; packets > 0 && len(lsas) > 0; packets-- {
 		var update wire.Update
@@ -200,10 +214,14 @@ func (i *iface) sendUpdates(lsas []*lsa, to netip.Addr, packets int) []*lsa {
 				break
 			}
 			l.sent = time.Now()
-			update.LSAs = append(update.LSAs, wire.Aged{LSA: l.LSA, Age: min(l.age()+delay, wire.MaxAge)})
+			age := min(l.age()+delay, wire.MaxAge)
+			if age < wire.MaxAge && (l.ageless || i.spares(l.Key())) {
+				age |= wire.DoNotAge
+			}
+			update.LSAs = append(update.LSAs, wire.Aged{LSA: l.LSA, Age: age})
 		}
 		if len(update.LSAs) > 0 {
-			i.port.send(update, to)
+			i.port.send(update, to...)
 		}
 	}
 	if len(lsas) == 0 {

@@ -158,9 +158,9 @@ func TestInstanceThatFollowsTooCloselyIsHeldNotLost(t *testing.T) {
 		l := prefixLSA(b, "192.0.2.0/24", 0, wire.ExternalLSA{})
 		ab.forge(a, b, l)
 		ab.forge(a, b, l.WithSequence(5))
-		n.run(minArrival / 2)
+		n.run(defaultArrival.Std() / 2)
 		equal(n.t, "sequence", a.lsa(b, "external", "192.0.2.0/24").Sequence, "0x80000001")
-		n.run(minArrival)
+		n.run(defaultArrival.Std())
 		equal(n.t, "sequence", a.lsa(b, "external", "192.0.2.0/24").Sequence, "0x00000005")
 	})
 }

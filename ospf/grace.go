@@ -82,7 +82,7 @@ func (in *instance) graceKey() wire.Key {
 // there is no time to learn of a flushed one that a neighbour still holds.
 func (i *iface) originateGrace(reason wire.RestartReason) wire.LSA {
 	body := wire.GraceLSA{Period: uint32(i.in.GracefulRestart.Period.Std() / time.Second), Reason: reason}
-	if i.broadcast() {
+	if !i.single() {
 		body.Address = i.address.Addr()
 	}
 	sequence := wire.InitialSequence + wire.Sequence(i.in.graceNumber)
@@ -98,7 +98,7 @@ func (i *iface) originateGrace(reason wire.RestartReason) wire.LSA {
 func (i *iface) askForGrace() {
 	if r := i.in.recovery; i.in.graceful() && !r.planned {
 		l := i.originateGrace(wire.ReasonUnknown)
-		i.port.send(wire.Update{LSAs: []wire.Aged{{LSA: l, Age: 1}}}, i.allRouters())
+		i.tellAll(wire.Update{LSAs: []wire.Aged{{LSA: l, Age: 1}}})
 		i.port.prefaceHellos(l)
 	}
 }
@@ -114,6 +114,6 @@ func (i *iface) withdrawGrace() {
 	i.port.prefaceHellos(nil)
 	if l := i.db.lsas[i.in.graceKey()]; l != nil && !l.flushed {
 		i.db.flush(l)
-		i.port.send(wire.Update{LSAs: []wire.Aged{{LSA: l.LSA, Age: wire.MaxAge}}}, i.allRouters())
+		i.tellAll(wire.Update{LSAs: []wire.Aged{{LSA: l.LSA, Age: wire.MaxAge}}})
 	}
 }

@@ -19,12 +19,12 @@ func (i *iface) hello() wire.Hello {
 	h := wire.Hello{
 		HelloInterval: uint16(i.config.HelloInterval.Std() / time.Second),
 		DeadInterval:  uint32(i.config.dead() / time.Second),
-		Options:       i.area.packetOptions(),
+		Options:       i.packetOptions(),
 		Priority:      i.config.Priority,
 		DR:            i.dr,
 		BDR:           i.bdr,
 	}
-	if !i.sham() {
+	if !i.routed() {
 		h.Mask = wire.MaskOf(i.address)
 	}
 	for _, n := range i.neighbors {
@@ -34,12 +34,15 @@ func (i *iface) hello() wire.Hello {
 }
 
 // announce brings the hello up to date, and sends it if it changed or on demand.
-func (i *iface) announce(now bool) { i.port.announce(i.hello(), now) }
+func (i *iface) announce(now bool) { i.port.announce(i.hello(), i.audience(), now) }
 
 // receiveHello follows RFC 2328 §10.5, and returns the sender as a neighbour.
 func (i *iface) receiveHello(n *neighbor, src netip.Addr, id wire.ID, h wire.Hello) (*neighbor, error) {
 	if err := i.agrees(h); err != nil {
 		return nil, err
+	}
+	if n != nil && i.virtual() {
+		n.address = src // It follows the path.
 	}
 	if n != nil && (n.id != id || n.address != src) {
 		n.setState(neighborDown, "its router ID or address has changed")
@@ -47,7 +50,7 @@ func (i *iface) receiveHello(n *neighbor, src netip.Addr, id wire.ID, h wire.Hel
 	}
 	if n == nil {
 		switch {
-		case !i.broadcast() && len(i.neighbors) > 0:
+		case i.single() && len(i.neighbors) > 0:
 			return nil, fmt.Errorf("this point-to-point link already has the neighbour %s", i.neighbors[0].id)
 		case len(i.neighbors) >= maxNeighbors:
 			return nil, fmt.Errorf("the interface has %d neighbours, which is the limit", maxNeighbors)
@@ -55,6 +58,7 @@ func (i *iface) receiveHello(n *neighbor, src netip.Addr, id wire.ID, h wire.Hel
 		n = newNeighbor(i, id, src)
 	}
 	n.heard()
+	n.demand = h.Options&wire.OptionDC != 0
 	listed := slices.Contains(h.Neighbors, i.in.id)
 	if n.helping() {
 		// RFC 3623 §3: it keeps its adjacency and its role, which it has yet to learn again.
@@ -84,15 +88,15 @@ func (i *iface) receiveHello(n *neighbor, src netip.Addr, id wire.ID, h wire.Hel
 func (i *iface) agrees(h wire.Hello) error {
 	switch own := i.hello(); {
 	case h.HelloInterval != own.HelloInterval:
-		return fmt.Errorf("hello interval mismatch: local %ds, received %ds", own.HelloInterval, h.HelloInterval)
+		return wire.Faultf("hello-interval", "hello interval mismatch: local %ds, received %ds", own.HelloInterval, h.HelloInterval)
 	case h.DeadInterval != own.DeadInterval:
-		return fmt.Errorf("dead interval mismatch: local %ds, received %ds", own.DeadInterval, h.DeadInterval)
-	case i.broadcast() && h.Mask != own.Mask:
-		return fmt.Errorf("network mask mismatch: local %s, received %s", own.Mask, h.Mask)
+		return wire.Faultf("dead-interval", "dead interval mismatch: local %ds, received %ds", own.DeadInterval, h.DeadInterval)
+	case !i.single() && h.Mask != own.Mask:
+		return wire.Faultf("mask", "network mask mismatch: local %s, received %s", own.Mask, h.Mask)
 	case h.Options&wire.OptionN != own.Options&wire.OptionN:
-		return fmt.Errorf("area type mismatch: only one of the two has %s as an NSSA", i.area.id)
+		return wire.Faultf("options", "area type mismatch: only one of the two has %s as an NSSA", i.area.id)
 	case h.Options&wire.OptionE != own.Options&wire.OptionE:
-		return fmt.Errorf("area type mismatch: only one of the two has %s as a stub area", i.area.id)
+		return wire.Faultf("options", "area type mismatch: only one of the two has %s as a stub area", i.area.id)
 	}
 	return nil
 }
@@ -119,6 +123,7 @@ func (i *iface) neighborChange() {
 // elect follows RFC 2328 §9.4.
 func (i *iface) elect() {
 	i.waitTimer.Stop()
+	i.events["elections"]++
 	own := wire.IDOf(i.address.Addr())
 	var others []candidate
 	for _, n := range i.neighbors {

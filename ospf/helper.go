@@ -19,7 +19,7 @@ func (n *neighbor) adjacent() bool { return n.state == neighborFull || n.helping
 func (i *iface) graceChanged(l *lsa) {
 	grace, err := l.Grace()
 	at := slices.IndexFunc(i.neighbors, func(n *neighbor) bool {
-		return n.id == l.Key().Router && (!i.broadcast() || !grace.Address.IsValid() || n.address == grace.Address)
+		return n.id == l.Key().Router && (i.single() || !grace.Address.IsValid() || n.address == grace.Address)
 	})
 	if at < 0 {
 		return
@@ -97,7 +97,7 @@ func (db *database) topologyChanged(key wire.Key, from *neighbor) {
 		return
 	}
 	for i := range db.in.interfaces() {
-		if i.scope(key.Type) != db {
+		if !i.carries(db, key.Type) {
 			continue
 		}
 		for _, n := range i.neighbors {

@@ -46,22 +46,27 @@ type instance struct {
 	summaries aggregates // of its own externals
 	discards  map[netip.Prefix]bool
 
-	overload overload
-	budget   budget
-	sessions map[*session]struct{} // of BFD
+	overload  overload
+	excess    externalOverflow
+	lost      map[wire.ID]time.Time // when routers went out of reach, while some LSAs do not age
+	events    map[string]uint64
+	lsaEvents map[lsaEvent]uint64
+	budget    budget
+	sessions  map[*session]struct{} // of BFD
 
 	recovery       *recovery // nil unless it is restarting
 	restartOutcome string
 	graceNumber    uint32 // for the sequence number of its grace-LSAs
 	helped         int    // neighbours that are restarting
 
-	describeTimer, purgeTimer, spfTimer, graceTimer, overloadTimer *loop.Timer
+	describeTimer, purgeTimer, spfTimer, graceTimer, overloadTimer, agelessTimer, turnTimer *loop.Timer
 
-	spfStreak   linkstate.Streak
-	spfLast     time.Time
-	spfRuns     uint64
-	spfTime     time.Duration
-	partialRuns uint64 // those of spfRuns that took only some prefixes
+	spfStreak                          linkstate.Streak
+	spfLast                            time.Time
+	spfRuns                            uint64
+	spfTime                            time.Duration
+	spfShortest, spfLongest, spfLatest time.Duration
+	partialRuns                        uint64 // those of spfRuns that took only some prefixes
 }
 
 func newInstance(m *Module, key InstanceKey, s settings, rib nsm.Client, log *slog.Logger) *instance {
@@ -74,6 +79,9 @@ func newInstance(m *Module, key InstanceKey, s settings, rib nsm.Client, log *sl
 	in.spfTimer = in.loop.NewTimer(in.calculate)
 	in.graceTimer = in.loop.NewTimer(in.withdrawGrace)
 	in.overloadTimer = in.loop.NewTimer(in.reviewOverload)
+	in.agelessTimer, in.turnTimer = in.loop.NewTimer(in.reviewAgeless), in.loop.NewTimer(in.nextExchanges)
+	in.excess = externalOverflow{withheld: map[netip.Prefix]bool{}, flush: in.loop.NewTimer(in.advertiseAll), exit: in.loop.NewTimer(in.tryOverflowExit)}
+	in.lost, in.events, in.lsaEvents = map[wire.ID]time.Time{}, map[string]uint64{}, map[lsaEvent]uint64{}
 	in.budget.shut, in.budget.retry = in.loop.NewTimer(in.shut), in.loop.NewTimer(in.reopen)
 	in.loop.Post(func() { in.configure(s) })
 	return in
@@ -102,10 +110,13 @@ func (in *instance) run(ctx context.Context) {
 
 // configure keeps each area and interface that the settings still describe.
 func (in *instance) configure(s settings) {
-	leaving, returning := s.Shutdown && !in.Shutdown, in.Shutdown && !s.Shutdown
+	old := in.settings
 	in.settings = s
-	if leaving {
+	if s.Shutdown && !old.Shutdown {
 		in.takeLeave()
+	}
+	if s.opaque() != old.opaque() {
+		in.switchOpaque()
 	}
 	for _, a := range slices.Clone(in.areas) {
 		if c, kept := s.Areas[a.id]; !kept || a.stub != c.stubby() || a.nssa != (c.Type == nssaArea) {
@@ -124,11 +135,14 @@ func (in *instance) configure(s settings) {
 	}
 	in.summaries = externalAggregates(s.ExternalSummaries)
 	in.hidden, in.reoffer = in.hiddenPrefixes(), true
+	in.configureOverflow(old.ExternalOverflow)
+	in.agelessTimer.Within(0)
+	in.turnTimer.Within(0)
 	in.reviewLimit()
 	in.reviewOverload()
 	in.describe()
 	in.advertiseAll()
-	if returning {
+	if old.Shutdown && !s.Shutdown || old.RefreshInterval != s.RefreshInterval {
 		in.thaw()
 	}
 	if in.spfTimer.Remaining() > max(s.Backoff.SPFDelay, s.Backoff.SPFMax).Std() { // The back-off has been shortened.
@@ -201,4 +215,7 @@ func (in *instance) redistributes() bool {
 }
 
 // asbr is also true of an NSSA's border router, which may have to translate (RFC 3101 §3.1).
-func (in *instance) asbr() bool { return in.redistributes() || in.abr && in.hasNSSA() }
+// So it is of one with opaque LSAs for the whole AS (RFC 5250 §5).
+func (in *instance) asbr() bool {
+	return in.redistributes() || in.abr && in.hasNSSA() || in.RouterInformation == "as"
+}

@@ -33,7 +33,16 @@ func (s interfaceState) String() string {
 
 type interfaceSettings struct {
 	InterfaceConfig
+	auth   authenticator
+	port   string     // the interface's name in the kernel; empty for a sham or virtual link
 	remote netip.Addr // the far end of a sham link
+
+	// A virtual link leads across a transit area to a peer.
+	transit wire.AreaID
+	peer    wire.ID
+	// A secondary link is a multi-area adjacency, with a partner unless the network is point-to-point.
+	secondary bool
+	partner   netip.Addr
 }
 
 // An attachment is what cannot change under a running interface.
@@ -49,9 +58,10 @@ type link struct {
 	attachment
 	addresses []netip.Prefix // those to announce; address is the first
 	linkMTU   int
+	speed     uint32 // in Mbit/s, or zero
 }
 
-// An iface is an interface or a sham link.
+// An iface is an interface, a sham link, a virtual link or a multi-area adjacency.
 type iface struct {
 	in     *instance
 	area   *area
@@ -59,6 +69,7 @@ type iface struct {
 	config interfaceSettings
 	link
 	shamIndex wire.ID
+	path      virtualPath
 	port      *port
 	db        *database // of the LSAs that stay on the link
 	sync      labelSync
@@ -75,15 +86,17 @@ type iface struct {
 
 	waitTimer, electionTimer, floodTimer, ackTimer, reopenTimer, idleTimer *loop.Timer
 
-	counters Counters
-	lastDrop drop
+	counters       Counters
+	receivedByType packetCounts
+	events         map[string]uint64
+	lastDrop       drop
 }
 
 // reopenInterval is the wait after a socket could not be opened.
 const reopenInterval = time.Second
 
 func newInterface(a *area, name string) *iface {
-	i := &iface{in: a.in, area: a, name: name, pace: newPace()}
+	i := &iface{in: a.in, area: a, name: name, pace: newPace(), events: map[string]uint64{}}
 	i.port = &port{router: a.in.id, area: a.id, sequence: a.in.module.sequence, log: a.in.log.With("interface", name)}
 	i.waitTimer = a.in.loop.NewTimer(i.elect)
 	i.electionTimer = a.in.loop.NewTimer(i.elect)
@@ -105,7 +118,7 @@ func (i *iface) configure(s interfaceSettings) {
 		i.in.shamLinks++
 		i.shamIndex = i.in.shamLinks
 	}
-	i.port.authenticateWith(s.Authentication)
+	i.port.configure(s.InstanceID, s.auth)
 	i.configurePace()
 	i.refresh()
 	if i.state < interfaceWaiting {
@@ -115,6 +128,10 @@ func (i *iface) configure(s interfaceSettings) {
 	for _, n := range i.neighbors {
 		n.reviewSession()
 		n.reviewAdjacency()
+		n.reviewDemand()
+	}
+	if old.FilterLSAs && !s.FilterLSAs {
+		i.exchangeAgain("it has missed the LSAs that were filtered")
 	}
 	if s.Priority != old.Priority {
 		i.neighborChange()
@@ -139,6 +156,8 @@ func (i *iface) refresh() {
 	find := i.findLink
 	if i.sham() {
 		find = i.findShamLink
+	} else if i.virtual() {
+		find = i.findVirtualLink
 	}
 	found, reason := find()
 	if reason == "" && !found.loopback && !i.config.Passive {
@@ -147,20 +166,27 @@ func (i *iface) refresh() {
 	if i.in.Shutdown {
 		reason = shutDown
 	}
+	moved := found.attachment != i.attachment
 	if reason != "" {
 		i.down(reason)
-	} else if found.attachment != i.attachment {
+	} else if moved && !i.virtual() {
 		i.down("its address or device has changed")
 	}
-	i.link = found
-	if reason == "" && i.state == interfaceDown {
+	switch i.link = found; {
+	case reason != "":
+	case i.state == interfaceDown:
 		i.up()
+	case i.virtual() && (!moved || i.open()): // Its adjacency outlives a change of path.
+		i.announce(moved)
 	}
 	i.in.redescribe()
 }
 
 func (i *iface) findLink() (link, string) {
-	device, known := i.in.table.Interfaces.Get(i.name)
+	if i.config.Shutdown {
+		return link{}, "it is shut down"
+	}
+	device, known := i.in.table.Interfaces.Get(i.config.port)
 	if !known {
 		return link{}, "the kernel has not reported it yet"
 	}
@@ -171,7 +197,12 @@ func (i *iface) findLink() (link, string) {
 	if len(addresses) == 0 {
 		return link{}, "it has no IPv4 address"
 	}
-	return link{attachment{i.name, device.Index, addresses[0], device.Loopback}, addresses, device.MTU}, ""
+	found := link{attachment{i.config.port, device.Index, addresses[0], device.Loopback}, addresses, device.MTU, device.Speed}
+	if i.config.secondary {
+		found.addresses = nil // RFC 5185 §2.7
+		return found, i.whyNoPrimary()
+	}
+	return found, ""
 }
 
 func (i *iface) up() {
@@ -183,21 +214,12 @@ func (i *iface) up() {
 		i.setState(interfacePassive, "the link is up")
 		return
 	}
-	binding := rawip.Binding{Device: i.device, Index: i.index, Local: i.address.Addr()}
-	if !i.sham() {
-		binding.Groups = []netip.Addr{wire.AllSPFRouters, wire.AllDRouters}
-	}
-	conn, err := i.in.module.open(binding)
-	if err != nil {
-		i.down(err.Error())
-		i.reopenTimer.Reset(reopenInterval)
+	if !i.open() {
 		return
 	}
-	i.port.open(conn, i.allRouters())
-	i.in.readers.Go(func() { i.read(conn) })
 	i.askForGrace()
 	switch {
-	case !i.broadcast():
+	case !i.elects():
 		i.setState(interfacePointToPoint, "the link is up")
 	case i.config.Priority == 0:
 		i.setState(interfaceDROther, "the link is up")
@@ -208,13 +230,31 @@ func (i *iface) up() {
 	i.announce(true)
 }
 
+// open gives the interface a new socket, or takes it down.
+func (i *iface) open() bool {
+	i.port.close()
+	binding := rawip.Binding{Device: i.device, Index: i.index, Local: i.address.Addr()}
+	if !i.routed() {
+		binding.Groups = []netip.Addr{wire.AllSPFRouters, wire.AllDRouters}
+	}
+	conn, err := i.in.module.open(binding)
+	if err != nil {
+		i.down(err.Error())
+		i.reopenTimer.Reset(reopenInterval)
+		return false
+	}
+	i.port.open(conn)
+	i.in.readers.Go(func() { i.read(conn) })
+	return true
+}
+
 func (i *iface) down(reason string) {
 	i.downReason = reason
 	if i.state >= interfaceWaiting {
 		// A hello that lists nobody spares the neighbours their dead interval.
 		farewell := i.hello()
 		farewell.Priority, farewell.DR, farewell.BDR, farewell.Neighbors = 0, 0, 0, nil
-		i.port.announce(farewell, true)
+		i.port.announce(farewell, i.audience(), true)
 	}
 	i.port.close()
 	for _, n := range slices.Clone(i.neighbors) {
@@ -232,6 +272,7 @@ func (i *iface) setState(state interfaceState, reason string) {
 	if state != i.state {
 		i.in.log.Info("interface", "interface", i.name, "from", i.state.String(), "to", state.String(), "reason", reason)
 		i.state = state
+		i.events["state-changes"]++
 		i.in.redescribe()
 	}
 }
@@ -239,15 +280,18 @@ func (i *iface) setState(state interfaceState, reason string) {
 // speaks reports whether the interface is one that can have neighbours.
 func (i *iface) speaks() bool { return !i.config.Passive && !i.loopback }
 
-func (i *iface) broadcast() bool { return i.config.Network != pointToPoint }
-
 func (i *iface) designated() bool { return i.state == interfaceDR || i.state == interfaceBackup }
 
 func (i *iface) cost() uint16 {
-	if i.loopback {
+	switch reference := i.in.ReferenceBandwidth; {
+	case i.virtual():
+		return i.path.cost
+	case i.loopback || i.config.Cost != 0:
 		return i.config.Cost
+	case reference != 0 && i.speed != 0:
+		return uint16(min(max(reference/i.speed, 1), math.MaxUint16))
 	}
-	return cmp.Or(i.config.Cost, defaultCost)
+	return defaultCost
 }
 
 func (i *iface) fullNeighbors() (count int) {
@@ -259,9 +303,9 @@ func (i *iface) fullNeighbors() (count int) {
 	return count
 }
 
-// mtu is what descriptions signal. A sham link has none, like a virtual link.
+// mtu is what descriptions signal. A sham or virtual link has none.
 func (i *iface) mtu() uint16 {
-	if i.sham() {
+	if i.routed() {
 		return 0
 	}
 	return cmp.Or(i.config.MTU, uint16(min(i.linkMTU, math.MaxUint16)))
@@ -275,7 +319,7 @@ const (
 // room is how many bytes of body fit a packet that every neighbour can take.
 func (i *iface) room() int {
 	size := i.linkMTU
-	if !i.sham() {
+	if !i.routed() {
 		size = min(size, int(i.mtu()))
 	}
 	for _, n := range i.neighbors {
@@ -283,21 +327,5 @@ func (i *iface) room() int {
 			size = min(size, int(n.mtu))
 		}
 	}
-	return max(size, minimumMTU) - ipHeaderLen - wire.HeaderLen - wire.DigestLen
-}
-
-// allRouters is where packets for every neighbour go.
-func (i *iface) allRouters() netip.Addr {
-	if i.sham() {
-		return i.config.remote
-	}
-	return wire.AllSPFRouters
-}
-
-// floodAddress is where updates and delayed acknowledgments go (RFC 2328 §13.3).
-func (i *iface) floodAddress() netip.Addr {
-	if i.broadcast() && !i.designated() {
-		return wire.AllDRouters
-	}
-	return i.allRouters()
+	return max(size, minimumMTU) - ipHeaderLen - wire.HeaderLen - i.config.auth.overhead()
 }

@@ -24,13 +24,13 @@ func (i *iface) syncsLabels() bool {
 	if i.config.LDPSync != nil {
 		return *i.config.LDPSync
 	}
-	return i.in.LDPSync != nil && i.speaks()
+	return i.in.LDPSync != nil && i.speaks() && !i.virtual()
 }
 
 // reviewSync comes before the interface is described.
 func (i *iface) reviewSync() {
 	s := &i.sync
-	adjacent := i.transit() || !i.broadcast() && slices.ContainsFunc(i.neighbors, (*neighbor).adjacent)
+	adjacent := i.transit() || !i.elects() && slices.ContainsFunc(i.neighbors, (*neighbor).adjacent)
 	reason := i.awaitedLabels(adjacent)
 	if (reason == "") != (s.reason == "") && adjacent {
 		i.in.log.Info("LDP sync", "interface", i.name, "waiting", reason != "", "reason", reason)
@@ -56,7 +56,7 @@ func (i *iface) awaitedLabels(adjacent bool) string {
 		}
 		return ""
 	}
-	reason, _ := bus.LabelSync.Get(i.name)
+	reason, _ := bus.LabelSync.Get(i.config.port)
 	if reason == "" || !adjacent {
 		s.since = time.Time{}
 	} else if s.since.IsZero() {
@@ -98,7 +98,7 @@ func (in *instance) reviewWithheld() {
 }
 
 func (i *iface) syncState() string {
-	_, configured := i.in.module.bus.LabelSync.Get(i.name)
+	_, configured := i.in.module.bus.LabelSync.Get(i.config.port)
 	switch {
 	case !i.syncsLabels():
 		return ""

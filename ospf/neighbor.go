@@ -41,6 +41,7 @@ type neighbor struct {
 	state     neighborState
 	since     time.Time
 	changes   uint64
+	demand    bool // it would do without hellos
 	reprieved bool // its dead interval has been extended
 
 	priority     uint8
@@ -59,11 +60,14 @@ type neighbor struct {
 
 // An adjacency is what is forgotten when the exchange starts again.
 type adjacency struct {
-	master   bool // this router is
-	opaque   bool // it takes opaque LSAs
-	lastSent wire.Description
-	lastSeen descriptionID
-	summary  []wire.Key // yet to be described
+	master     bool // this router is
+	opaque     bool // it takes opaque LSAs
+	lastSent   wire.Description
+	lastSeen   descriptionID
+	summary    map[wire.Key]struct{} // yet to be described
+	deferred   *wire.Description     // would have begun the exchange, but for max-exchanges
+	congestion congestion
+	lasting    map[wire.Key]bool // the LSAs that it was sent with DoNotAge
 
 	requests    map[wire.Key]wire.LSAHeader
 	outstanding map[wire.Key]struct{} // the requests in the latest packet
@@ -97,6 +101,7 @@ func (n *neighbor) setState(state neighborState, reason string) {
 	}
 	n.state, n.since = state, time.Now()
 	n.changes++
+	i.events["neighbor-changes"]++
 	n.noteChange(old, reason)
 
 	if state.exchanging() {
@@ -105,10 +110,12 @@ func (n *neighbor) setState(state neighborState, reason string) {
 	if old.exchanging() {
 		in.exchanging--
 		in.schedulePurge()
+		in.turnTimer.Within(0)
 	}
 	if (old >= neighborTwoWay) != (state >= neighborTwoWay) {
 		i.neighborChange()
 		n.reviewSession()
+		i.reviewSecondaries()
 	}
 	if state <= neighborExStart {
 		n.forgetAdjacency()
@@ -124,6 +131,9 @@ func (n *neighbor) setState(state neighborState, reason string) {
 	case neighborExchange:
 		n.listDatabase()
 	}
+	if state != neighborDown && max(old, state) >= neighborLoading && (n.demand || !n.inactivityTimer.Running()) {
+		n.reviewDemand()
+	}
 }
 
 // noteChange tells of a new state. An adjacency that is being helped has not dropped.
@@ -131,9 +141,11 @@ func (n *neighbor) noteChange(old neighborState, reason string) {
 	i, level := n.iface, slog.LevelDebug
 	shows := !n.helping() && (old == neighborFull || n.state == neighborFull)
 	if shows {
-		level = slog.LevelInfo
 		i.in.redescribe()
 		i.reviewIdle()
+	}
+	if how := i.in.LogAdjacency; how == "detail" || shows && how != "none" {
+		level = slog.LevelInfo
 	}
 	i.in.log.Log(context.Background(), level, "neighbor",
 		"interface", i.name, "neighbor", n.id.String(), "from", old.String(), "to", n.state.String(), "reason", reason, "address", n.address)
@@ -164,7 +176,7 @@ const reprieve = time.Second
 // silent is the event InactivityTimer. If the loop was busy, the neighbour's
 // hello may be among the packets that wait for it.
 func (n *neighbor) silent() {
-	if n.helping() {
+	if n.helping() || n.presumedAlive() {
 		return
 	}
 	if n.iface.backlog.Load() > 0 && !n.reprieved {
@@ -172,6 +184,7 @@ func (n *neighbor) silent() {
 		n.inactivityTimer.Reset(reprieve)
 		return
 	}
+	n.iface.events["dead-expiries"]++
 	n.setState(neighborDown, "nothing was heard for the dead interval")
 }
 
@@ -184,7 +197,7 @@ func (n *neighbor) twoWayReceived() {
 
 // reviewAdjacency is the event AdjOK?, with the rule of RFC 2328 §10.4.
 func (n *neighbor) reviewAdjacency() {
-	switch wanted := !n.iface.broadcast() || n.iface.designated() || n.isDR() || n.isBDR(); {
+	switch wanted := !n.iface.elects() || n.iface.designated() || n.isDR() || n.isBDR(); {
 	case wanted && n.state == neighborTwoWay && !n.awaitsSession():
 		n.setState(neighborExStart, "an adjacency is wanted")
 	case !wanted && n.state > neighborTwoWay:
@@ -197,7 +210,7 @@ func (n *neighbor) isBDR() bool { return wire.IDOf(n.address) == n.iface.bdr }
 
 // destination is where packets for this neighbour alone go (RFC 2328 §8.1).
 func (n *neighbor) destination() netip.Addr {
-	if n.iface.broadcast() {
+	if !n.iface.single() {
 		return n.address
 	}
 	return n.iface.allRouters()

@@ -1,15 +1,17 @@
 package ospf
 
 import (
+	"cmp"
 	"time"
 
+	"github.com/selvedge-pe/selvedge/internal/config"
 	"github.com/selvedge-pe/selvedge/internal/linkstate"
 	"github.com/selvedge-pe/selvedge/internal/loop"
 	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
 )
 
 const (
-	refreshTime = 30 * time.Minute // RFC 2328 appendix B
+	defaultRefresh = config.Duration(30 * time.Minute) // RFC 2328 appendix B
 	// originMemory is how long the sequence number of a withdrawn LSA is kept.
 	// Other routers may hold the flushed instance for minutes.
 	originMemory = 10 * time.Minute
@@ -88,7 +90,8 @@ func (o *origin) act() {
 	if o.db.in.frozen(o.key.Type) {
 		return
 	}
-	l := o.db.lsas[o.key]
+	in, l := o.db.in, o.db.lsas[o.key]
+	refreshTime := cmp.Or(in.RefreshInterval, defaultRefresh).Std()
 	live := l != nil && !l.flushed
 	if l != nil {
 		o.sequence = max(o.sequence, l.Header().Sequence)
@@ -99,12 +102,14 @@ func (o *origin) act() {
 		delete(o.db.origins, o.key)
 	case o.content == nil:
 		if live {
-			o.ran()
+			o.ran("flushed")
 			o.db.flush(l)
 		}
 		o.timer.Reset(originMemory)
 	case live && l.source == issued && l.SameContent(o.content) && time.Since(l.born) < refreshTime:
 		o.timer.Reset(refreshTime - time.Since(l.born))
+	case in.overflowing() && limited(o.key):
+		// It is about to be withdrawn.
 	case o.sequence == wire.MaxSequence && l != nil:
 		// RFC 2328 §12.1.6: the numbers start again once this is purged.
 		o.db.flush(l)
@@ -114,13 +119,18 @@ func (o *origin) act() {
 		} else {
 			o.sequence++
 		}
-		o.ran()
+		if live && l.SameContent(o.content) {
+			o.ran("refreshed")
+		} else {
+			o.ran("originated")
+		}
 		o.content = o.content.WithSequence(o.sequence)
 		o.db.install(o.content, 0, issued, nil)
 		o.timer.Reset(refreshTime)
 	}
 }
 
-func (o *origin) ran() {
+func (o *origin) ran(event string) {
+	o.db.in.lsaEvents[lsaEvent{o.key.Type, event}]++
 	o.streak, o.last = o.db.in.Backoff.lsa().Ran(o.streak, time.Since(o.last)), time.Now()
 }

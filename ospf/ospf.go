@@ -96,7 +96,7 @@ func (m *Module) Apply(routerID netip.Addr, as uint32, vrfs map[string]map[strin
 		wanted, endpoints := map[string]settings{}, shamEndpoints(instances)
 		for name, c := range instances {
 			s := settings{
-				Config: c, id: wire.IDOf(cmp.Or(c.RouterID, routerID)), pe: vrf != nsm.Global && !c.VRFLite,
+				Config: c.withBackbone(), id: wire.IDOf(cmp.Or(c.RouterID, routerID)), pe: vrf != nsm.Global && !c.VRFLite,
 				table: m.bus.Table(vrf), endpoints: endpoints, siblings: instances,
 			}
 			if s.pe {

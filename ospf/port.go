@@ -4,6 +4,7 @@ import (
 	"log/slog"
 	"net/netip"
 	"reflect"
+	"slices"
 	"sync"
 	"time"
 
@@ -21,27 +22,40 @@ type port struct {
 
 	mu         sync.Mutex
 	conn       rawip.Conn // nil while closed
-	auth       wire.Auth
-	key        wire.MD5Key
+	opened     time.Time
+	instance   uint8
+	auth       authenticator
+	expiry     string // the latest notice of an expired key
 	hello      wire.Hello
-	helloTo    netip.Addr
+	audience   []recipient
+	called     map[netip.Addr]time.Time // when each had its latest hello
 	helloTimer *time.Timer
 	listeners  []listener
 	preface    wire.LSA // a grace-LSA
 	prefaced   time.Time
 
 	sent, failed uint64
+	sentByType   packetCounts
 	err          error // of the latest packet
+}
+
+// A recipient is an address that gets hellos.
+type recipient struct {
+	address netip.Addr
+	// poll, unless it is zero, is the slower pace for a neighbour that is down.
+	poll time.Duration
+	// quiet is set on a demand circuit, which gets only the hellos that have news.
+	quiet bool
 }
 
 // helloRetry is the wait after a hello that could not be sent. The kernel may
 // get the route to a sham link's far end a moment after the RIB.
 const helloRetry = 500 * time.Millisecond
 
-func (p *port) open(conn rawip.Conn, helloTo netip.Addr) {
+func (p *port) open(conn rawip.Conn) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.conn, p.helloTo = conn, helloTo
+	p.conn, p.opened, p.called = conn, time.Now(), map[netip.Addr]time.Time{}
 }
 
 func (p *port) close() {
@@ -63,19 +77,19 @@ func (p *port) uses(conn rawip.Conn) bool {
 	return p.conn == conn
 }
 
-func (p *port) authenticateWith(c AuthConfig) {
+func (p *port) configure(instance uint8, auth authenticator) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.auth, p.key = c.signer()
+	p.instance, p.auth = instance, auth
 }
 
 // announce sets the hello to repeat. It is sent now if it is new, or on demand.
-func (p *port) announce(hello wire.Hello, now bool) {
+func (p *port) announce(hello wire.Hello, audience []recipient, now bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if now || !reflect.DeepEqual(hello, p.hello) {
-		p.hello = hello
-		p.sendHello()
+	if now || !reflect.DeepEqual(hello, p.hello) || !slices.Equal(audience, p.audience) {
+		p.hello, p.audience = hello, audience
+		p.sendHello(false)
 	}
 }
 
@@ -87,17 +101,36 @@ func (p *port) prefaceHellos(grace wire.LSA) {
 	p.preface, p.prefaced = grace, time.Now()
 }
 
-func (p *port) sendHello() {
+// due reports whether a recipient gets a hello that only repeats the last. A
+// neighbour is polled once a dead interval of attempts has failed (RFC 2328 §9.5.1).
+func (p *port) due(r recipient) bool {
+	attempting := time.Since(p.opened) < time.Duration(p.hello.DeadInterval)*time.Second
+	return !r.quiet && (attempting || time.Since(p.called[r.address]) >= r.poll)
+}
+
+func (p *port) sendHello(repeat bool) {
 	if p.conn == nil {
 		return
 	}
-	if p.preface != nil {
-		age := wire.Age(1 + time.Since(p.prefaced)/time.Second)
-		p.write(wire.Update{LSAs: []wire.Aged{{LSA: p.preface, Age: age}}}, p.helloTo)
+	if notice := p.auth.expiry(); notice != p.expiry {
+		if p.expiry = notice; notice != "" {
+			p.log.Warn("the last key has expired", "reason", notice)
+		}
 	}
 	next := time.Duration(p.hello.HelloInterval) * time.Second
-	if p.write(p.hello, p.helloTo); p.err != nil {
-		next = helloRetry
+	for _, r := range p.audience {
+		if repeat && !p.due(r) {
+			continue
+		}
+		if p.preface != nil {
+			age := wire.Age(1 + time.Since(p.prefaced)/time.Second)
+			p.write(wire.Update{LSAs: []wire.Aged{{LSA: p.preface, Age: age}}}, r.address)
+		}
+		if p.write(p.hello, r.address); p.err != nil && len(p.audience) == 1 {
+			next = helloRetry
+		} else if r.poll > 0 {
+			p.called[r.address] = time.Now()
+		}
 	}
 	if p.helloTimer != nil {
 		p.helloTimer.Reset(next)
@@ -106,28 +139,35 @@ func (p *port) sendHello() {
 	p.helloTimer = time.AfterFunc(next, func() {
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		p.sendHello()
+		p.sendHello(true)
 	})
 }
 
-func (p *port) send(body wire.Body, to netip.Addr) {
+func (p *port) send(body wire.Body, to ...netip.Addr) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.conn != nil {
-		p.write(body, to)
+	for _, address := range to {
+		if p.conn != nil {
+			p.write(body, address)
+		}
 	}
 }
 
 // write runs under the lock, so that sequence numbers leave in their order.
 func (p *port) write(body wire.Body, to netip.Addr) {
-	packet := wire.Packet{Router: p.router, Area: p.area, Auth: p.auth, Body: body}
-	if p.auth.Type == wire.AuthMD5 {
+	auth, key, err := p.auth.signer()
+	packet := wire.Packet{Router: p.router, Area: p.area, Instance: p.instance, Auth: auth, Body: body}
+	if auth.Type == wire.AuthMD5 {
 		packet.Auth.Sequence = p.sequence.next()
 	}
-	if p.err = p.conn.Write(packet.Encode(p.key), to); p.err != nil {
+	if err == nil {
+		err = p.conn.Write(packet.Encode(key), to)
+	}
+	if p.err = err; err != nil {
 		p.failed++
 	} else {
 		p.sent++
+		p.sentByType[body.Type()]++
 	}
 	p.debugSent(body, to)
 }

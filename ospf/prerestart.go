@@ -55,16 +55,36 @@ func (in *instance) forgetRestart() {
 // unnumbered is true of the link data of sham links (RFC 2328 §12.4.1.1).
 func unnumbered(l wire.RouterLink) bool { return l.Type == wire.LinkPointToPoint && l.Data>>24 == 0 }
 
-// formerLink finds the interface's adjacency in the pre-restart router-LSA.
-func (i *iface) formerLink() (wire.RouterLink, bool) {
-	if before := i.area.before.router; before != nil && (i.sham() || i.address.IsValid()) {
+// formerLinks finds the interface's adjacencies in the pre-restart router-LSA.
+func (i *iface) formerLinks() (links []wire.RouterLink) {
+	if before := i.area.before.router; before != nil {
 		for _, l := range before.Links {
-			if unnumbered(l) && i.area.shamOf(l) == i || l.Type != wire.LinkStub && !i.sham() && l.Data == wire.IDOf(i.address.Addr()) {
-				return l, true
+			if i.wasLink(l) {
+				links = append(links, l)
 			}
 		}
 	}
+	return links
+}
+
+func (i *iface) formerLink() (wire.RouterLink, bool) {
+	if links := i.formerLinks(); len(links) > 0 {
+		return links[0], true
+	}
 	return wire.RouterLink{}, false
+}
+
+func (i *iface) wasLink(l wire.RouterLink) bool {
+	switch data := l.Data.Addr(); {
+	case i.sham():
+		return unnumbered(l) && i.area.shamOf(l) == i
+	case i.virtual() || l.Type == wire.LinkVirtual:
+		return l.Type == wire.LinkVirtual && l.ID == i.config.peer
+	case i.config.secondary:
+		return l.Type == wire.LinkPointToPoint && (data == i.config.partner || !i.config.partner.IsValid() && i.address.Contains(data))
+	default:
+		return l.Type != wire.LinkStub && data == i.address.Addr()
+	}
 }
 
 // shamOf returns the sham link that a pre-restart link stands for, or nil. The
@@ -132,18 +152,21 @@ func (r *recovery) survey() (circuits, sham finding) {
 func (r *recovery) surveyInterface(i *iface) (f finding) {
 	waited := time.Since(r.started)
 	patient := waited < i.config.dead() && !r.lost[i]
-	if patient && !i.sham() && i.awaitsReport() {
+	if patient && !i.routed() && i.awaitsReport() {
 		return finding{waitsFor: "the kernel's report of " + i.name}
 	}
-	former, listed := i.formerLink()
+	former := i.formerLinks()
+	listed := len(former) > 0
 	switch {
-	case !i.speaks() || !listed && i.idle():
-	case i.state == interfaceDown && (waited < linkPatience || i.sham() && patient && i.presumesRoute()):
+	case !i.speaks() || !listed && i.config.Shutdown || !listed && i.idle():
+	case i.state == interfaceDown && (waited < linkPatience || i.virtual() && patient || i.sham() && patient && i.presumesRoute()):
 		f.waitsFor = i.name + " to come up"
 	case i.state == interfaceDown:
 		f.broken = i.name + " is down"
 	case listed:
-		return i.surveyFormer(former, patient)
+		for _, l := range former {
+			f.add(i.surveyFormer(l, patient))
+		}
 	case i.area.before.router != nil:
 	case i.fullNeighbors() > 0:
 		f.broken = fmt.Sprintf("the neighbor on %s did not have this router's LSA", i.name)
@@ -161,9 +184,9 @@ func (r *recovery) surveyInterface(i *iface) (f finding) {
 // awaitsReport reports whether the kernel has not told of the link, or has told of
 // a usable one and that is still on its way to this instance.
 func (i *iface) awaitsReport() bool {
-	_, reported := i.in.table.Interfaces.Get(i.name)
+	_, reported := i.in.table.Interfaces.Get(i.config.port)
 	_, whyDown := i.findLink()
-	return !reported || i.state == interfaceDown && whyDown == "" && i.in.whyShut() == ""
+	return !reported || i.state == interfaceDown && whyDown == "" && i.in.whyShut() == "" && !i.in.Shutdown
 }
 
 func (i *iface) surveyFormer(former wire.RouterLink, patient bool) (f finding) {
@@ -210,7 +233,7 @@ func routerKey(id wire.ID) wire.Key { return wire.Key{Type: wire.LSRouter, ID: i
 // a moment, because it may be a step behind in the exchange.
 func (n *neighbor) back() bool {
 	i := n.iface
-	return n.state == neighborFull && time.Since(n.since) >= reviewInterval && i.linksBack(n.id, i.dr) && (!i.broadcast() || i.onNetwork())
+	return n.state == neighborFull && time.Since(n.since) >= reviewInterval && i.linksBack(n.id, i.dr) && (!i.elects() || i.onNetwork())
 }
 
 // linksBack reports whether a router's LSA has a link to this router or, on a LAN, to that of a DR.
@@ -221,10 +244,10 @@ func (i *iface) linksBack(id, dr wire.ID) bool {
 	}
 	router, _ := l.Router()
 	return slices.ContainsFunc(router.Links, func(link wire.RouterLink) bool {
-		if i.broadcast() {
+		if i.elects() {
 			return link.Type == wire.LinkTransit && link.ID == dr
 		}
-		return link.Type == wire.LinkPointToPoint && link.ID == i.in.id
+		return (link.Type == wire.LinkPointToPoint || link.Type == wire.LinkVirtual) && link.ID == i.in.id
 	})
 }
 

@@ -63,7 +63,7 @@ func (a *area) guards(t topology, tree *linkstate.Tree[vertex]) func(vertex, lin
 	case t.hasVirtualLink(): // RFC 5286 §6.3
 		ofAll = &guard{reason: "a virtual link hides some of the area's paths"}
 	default:
-		protector := tree.Protect(a.rerouteRules(t, c))
+		protector := tree.Protect(a.rerouteRules(t))
 		return func(to vertex, path linkstate.Path[vertex], hops []nsm.NextHop) *guard {
 			if len(path.Hops) > 1 || hops[0].Kind != nsm.Direct {
 				return nil
@@ -74,14 +74,14 @@ func (a *area) guards(t topology, tree *linkstate.Tree[vertex]) func(vertex, lin
 	return func(vertex, linkstate.Path[vertex], []nsm.NextHop) *guard { return ofAll }
 }
 
-func (a *area) rerouteRules(t topology, c AreaConfig) linkstate.Rules[vertex] {
+func (a *area) rerouteRules(t topology) linkstate.Rules[vertex] {
 	return linkstate.Rules[vertex]{
 		RerouteConfig: a.in.FastReroute, MaxCost: maxLinkMetric,
 		Compare: func(x, y vertex) int { return cmp.Compare(x.id, y.id) },
 		Link: func(n int) linkstate.LinkRerouteConfig {
 			hop := t.exits[n].hop
-			if link := c.Interfaces[hop.Interface].FastReroute; link != nil {
-				return *link
+			if link, _, _ := a.in.primary(hop.Interface); link.FastReroute != nil {
+				return *link.FastReroute
 			}
 			return linkstate.LinkRerouteConfig{Exclude: hop.Kind != nsm.Direct}
 		},
@@ -109,6 +109,11 @@ func (t topology) guard(primary nsm.NextHop, a linkstate.Alternate[vertex]) *gua
 	found := t.nextHops(linkstate.Path[vertex]{Hops: []linkstate.Hop[vertex]{a.Hop}})
 	if len(found) == 0 {
 		return &guard{reason: "the loop-free neighbor's address is outside its network"}
+	}
+	if a.Interface && found[0].Interface == primary.Interface { // as on a point-to-multipoint network
+		if a.Interface = false; !a.Node {
+			return &guard{reason: "the loop-free neighbor is on the same interface"}
+		}
 	}
 	g := &guard{hops: []nsm.NextHop{primary, found[0]}, kind: protectsLink}
 	g.hops[1].Backup = true

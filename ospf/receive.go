@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/selvedge-pe/selvedge/ospf/internal/rawip"
@@ -51,38 +52,74 @@ func (i *iface) overran(lost uint32, src netip.Addr) {
 	}
 }
 
-// receive follows RFC 2328 §8.2.
+// receive hands a datagram to the link that it is for. Each of the links and
+// instances on an interface has a socket of its own, and hears the others' too.
 func (i *iface) receive(d rawip.Datagram) {
-	if i.sham() && d.Src != i.config.remote || d.Dst == wire.AllDRouters && !i.designated() {
-		return // for another sham link, or another router
-	}
-	i.counters.Received++
-	packet, err := wire.Decode(d.Payload)
-	if err != nil {
-		i.drop(&i.counters.Malformed, d.Src, fmt.Errorf("malformed: %w", err))
+	if i.virtual() || i.sham() && d.Src != i.config.remote || d.Dst == wire.AllDRouters && !i.designated() {
 		return
 	}
+	packet, err := wire.Decode(d.Payload)
+	if err != nil && !i.config.secondary {
+		i.counters.Received++
+		i.drop(&i.counters.Malformed, d.Src, fmt.Errorf("malformed: %w", err))
+	} else if owner := i.owner(d.Src, packet); err == nil && owner != nil {
+		owner.receivePacket(d, packet)
+	}
+}
+
+// owner returns the link that takes a packet from this one's socket, or nil if another socket serves it.
+func (i *iface) owner(src netip.Addr, packet wire.Packet) *iface {
+	c, here := i.config, packet.Area == i.area.id
+	for _, link := range i.area.virtualLinks() {
+		if packet.Area == wire.Backbone && packet.Router == link.config.peer && packet.Instance == link.config.InstanceID {
+			if link.state == interfaceDown {
+				return nil
+			}
+			return link
+		}
+	}
+	switch {
+	case c.secondary && (!here || packet.Instance != c.InstanceID || c.partner.IsValid() && src != c.partner):
+		return nil
+	case !here && slices.ContainsFunc(i.sharing(), func(other *iface) bool { return other.area.id == packet.Area }):
+		return nil
+	case packet.Instance != c.InstanceID:
+		for _, sibling := range i.in.siblings {
+			if link, _, shared := sibling.primary(c.port); shared && link.InstanceID == packet.Instance {
+				return nil
+			}
+		}
+	}
+	return i
+}
+
+// receivePacket follows RFC 2328 §8.2.
+func (i *iface) receivePacket(d rawip.Datagram, packet wire.Packet) {
+	i.counters.Received++
+	i.receivedByType[packet.Body.Type()]++
 	i.debugReceived(d.Src, packet)
 	if err := i.admit(d, packet); err != nil {
 		i.drop(&i.counters.Rejected, d.Src, err)
 		return
 	}
 	n := i.sender(d.Src, packet.Router)
-	if err := i.config.Authentication.verify(packet.Auth, n); err != nil {
+	if err := i.config.auth.verify(packet.Auth, n); err != nil {
 		i.drop(&i.counters.AuthFailures, d.Src, err)
 		return
 	}
 	if hello, ok := packet.Body.(wire.Hello); ok {
+		var err error
 		if n, err = i.receiveHello(n, d.Src, packet.Router, hello); err != nil {
 			i.drop(&i.counters.Rejected, d.Src, err)
 			return
 		}
 	}
 	if n == nil || n.id != packet.Router {
+		i.events["dropped-no-neighbor"]++
 		return
 	}
 	n.authSequence = packet.Auth.Sequence
-	if n.state >= neighborExchange && (!i.broadcast() || !d.Dst.IsMulticast()) {
+	if n.state >= neighborExchange && (i.single() || !d.Dst.IsMulticast()) {
 		n.heard() // RFC 4222 §2: its hellos may be stuck behind these
 	}
 	switch body := packet.Body.(type) {
@@ -102,28 +139,39 @@ func (i *iface) admit(d rawip.Datagram, packet wire.Packet) error {
 	case i.sham() && d.Index != i.index:
 		// RFC 4577 §4.2.7.3: it must have arrived under a label.
 		return errors.New("it came in by a customer's port, not through the VPN")
-	case d.Dst != i.address.Addr() && (i.sham() || d.Dst != wire.AllSPFRouters && d.Dst != wire.AllDRouters):
-		return fmt.Errorf("it is addressed to %s", d.Dst)
+	case packet.Instance != i.config.InstanceID:
+		return wire.Faultf("instance-id", "instance ID mismatch: local %d, received %d", i.config.InstanceID, packet.Instance)
+	case packet.Area == wire.Backbone && i.area.id != wire.Backbone && !d.Dst.IsMulticast():
+		return wire.Faultf("virtual-link", "area mismatch: local %s, received the backbone, and no virtual link leads to %s", i.area.id, packet.Router)
+	case !i.addressed(d.Dst):
+		return wire.Faultf("destination", "it is addressed to %s", d.Dst)
 	case packet.Area != i.area.id:
-		return fmt.Errorf("area mismatch: local %s, received %s", i.area.id, packet.Area)
+		return wire.Faultf("area", "area mismatch: local %s, received %s", i.area.id, packet.Area)
 	case !d.Src.IsGlobalUnicast() && !d.Src.IsLinkLocalUnicast():
-		return errors.New("that is not the address of a router")
-	case i.broadcast() && !i.address.Contains(d.Src):
-		return fmt.Errorf("the sender is not in %s", i.address.Masked())
+		return wire.Faultf("source", "that is not the address of a router")
+	case !i.single() && !i.address.Contains(d.Src):
+		return wire.Faultf("source", "the sender is not in %s", i.address.Masked())
 	case packet.Router == i.in.id:
-		return fmt.Errorf("the sender has this router's ID, %s", i.in.id)
+		return wire.Faultf("router-id", "the sender has this router's ID, %s", i.in.id)
 	case d.Src == i.address.Addr():
-		return errors.New("the sender has this interface's address")
+		return wire.Faultf("source", "the sender has this interface's address")
 	case packet.Router == 0:
-		return errors.New("the sender has no router ID")
+		return wire.Faultf("router-id", "the sender has no router ID")
 	}
 	return nil
+}
+
+func (i *iface) addressed(to netip.Addr) bool {
+	if i.virtual() {
+		return i.in.hasAddress(to)
+	}
+	return to == i.address.Addr() || !i.sham() && (to == wire.AllSPFRouters || to == wire.AllDRouters)
 }
 
 // sender finds a neighbour by address or, on a point-to-point link, by router ID.
 func (i *iface) sender(src netip.Addr, id wire.ID) *neighbor {
 	for _, n := range i.neighbors {
-		if n.address == src || !i.broadcast() && n.id == id {
+		if n.address == src || i.single() && n.id == id {
 			return n
 		}
 	}
@@ -141,6 +189,9 @@ const dropLogInterval = 10 * time.Second
 
 func (i *iface) drop(counter *uint64, src netip.Addr, why error) {
 	*counter++
+	if fault := new(wire.Fault); errors.As(why, &fault) {
+		i.events["dropped-"+fault.Cause]++
+	}
 	i.lastDrop.reason, i.lastDrop.at = fmt.Sprintf("dropped from %s: %v", src, why), time.Now()
 	if time.Since(i.lastDrop.logged) >= dropLogInterval {
 		i.lastDrop.logged = time.Now()

@@ -105,6 +105,7 @@ func (r *recovery) review() {
 	in, restart := r.in, &r.in.module.bus.Restart
 	r.timer.Reset(reviewInterval)
 	in.refreshShamLinks()
+	in.findVirtualPaths()
 	circuits, sham := r.survey()
 	expired := !time.Now().Before(r.ends)
 	switch {
@@ -212,7 +213,7 @@ func (r *recovery) finish() {
 	}
 	in.recovery = nil
 	in.forgetRestart()
-	in.refreshShamLinks()
+	in.refreshInterfaces()
 	in.calculateNow()
 	in.table.RIB.Selected.CatchUp(in.loop)
 	in.thaw()

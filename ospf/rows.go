@@ -19,7 +19,16 @@ type InstanceRow struct {
 	PartialRuns uint64   `json:"partial-runs" doc:"How many of them took only the prefixes whose summaries or externals had changed."`
 	Exported    int      `json:"exported" doc:"The number of routes that it redistributes."`
 	SPFTime     float64  `json:"spf-seconds" doc:"The time that they have taken."`
+	SPFShortest float64  `json:"spf-shortest-seconds" doc:"The time of the shortest."`
+	SPFLongest  float64  `json:"spf-longest-seconds" doc:"The time of the longest."`
+	SPFLatest   float64  `json:"spf-latest-seconds" doc:"The time of the latest."`
 	Restarts    int      `json:"restarts" doc:"How often it was restarted after an internal error."`
+
+	ABRType          string `json:"abr-type" doc:"standard, cisco, ibm or shortcut."`
+	Opaque           bool   `json:"opaque" doc:"Whether it floods opaque LSAs."`
+	RFC1583          bool   `json:"rfc1583-compatibility" doc:"Whether it chooses externals by cost alone."`
+	Externals        int    `json:"externals" doc:"The type 5 LSAs in its database, default routes aside."`
+	ExternalOverflow bool   `json:"external-overflow" doc:"Whether their number has made it withdraw its own."`
 
 	Recovering      bool   `json:"recovering" doc:"Whether it is still regaining what it knew before a restart."`
 	GracefulRestart string `json:"graceful-restart,omitempty" doc:"How its latest restart went: in progress, completed, or abandoned or not graceful with the cause."`
@@ -51,10 +60,10 @@ type Counters struct {
 type InterfaceRow struct {
 	VRF        string `json:"vrf" show:"VRF" doc:"The VRF; empty in the global table."`
 	Instance   string `json:"instance" show:"INSTANCE" doc:"The instance's name."`
-	Interface  string `json:"interface" show:"INTERFACE" doc:"The interface's name."`
+	Interface  string `json:"interface" show:"INTERFACE" doc:"The interface's name, with @ and the area for a multi-area adjacency."`
 	Area       string `json:"area" show:"AREA" doc:"Its area."`
 	Address    string `json:"address,omitempty" show:"ADDRESS" doc:"The address that OSPF speaks from."`
-	Network    string `json:"network" doc:"broadcast or point-to-point."`
+	Network    string `json:"network" doc:"The network type."`
 	State      string `json:"state" show:"STATE" doc:"Down, Loopback, Passive, Waiting, Point-to-point, DR Other, Backup or DR."`
 	Cost       uint16 `json:"cost" show:"COST" doc:"The cost of sending here."`
 	Advertised uint16 `json:"advertised-cost" show:"ADVERTISED" doc:"The cost that the router announces: 65535 while it is overloaded or waits for LDP."`
@@ -62,9 +71,18 @@ type InterfaceRow struct {
 	MTU        int    `json:"mtu" doc:"The MTU that OSPF signals."`
 	DR         string `json:"dr,omitempty" doc:"The designated router's address."`
 	BDR        string `json:"bdr,omitempty" doc:"The backup designated router's address."`
-	Auth       string `json:"authentication" doc:"none, password or MD5."`
+	Auth       string `json:"authentication" doc:"none, password, MD5, or the algorithm of a key chain's present key."`
 	Neighbors  int    `json:"neighbors" show:"NEIGHBORS" doc:"The number of neighbours in any state."`
 	Full       int    `json:"full-neighbors" doc:"How many of them are Full."`
+
+	InstanceID    uint8   `json:"instance-id,omitempty" doc:"The instance ID in its packets."`
+	Priority      uint8   `json:"priority" doc:"Its priority in the election."`
+	Hello         float64 `json:"hello-seconds" doc:"The hello interval."`
+	Dead          float64 `json:"dead-seconds" doc:"The dead interval."`
+	Retransmit    float64 `json:"retransmit-seconds" doc:"The retransmission interval."`
+	TransmitDelay float64 `json:"transmit-delay-seconds" doc:"What crossing it adds to an LSA's age."`
+	Demand        bool    `json:"demand-circuit,omitempty" doc:"Whether it is a demand circuit."`
+	NoRefreshes   bool    `json:"refreshes-suppressed,omitempty" doc:"Whether LSAs leave by it with DoNotAge, which every router must know."`
 	Counters
 	Reason string `json:"reason,omitempty" show:"REASON" doc:"Why it is down, has lately dropped or failed to send a packet, or announces another cost."`
 }
@@ -75,7 +93,7 @@ type NeighborRow struct {
 	Instance  string `json:"instance" show:"INSTANCE" doc:"The instance's name."`
 	RouterID  string `json:"router-id" show:"NEIGHBOR" doc:"The neighbour's router ID."`
 	Address   string `json:"address" show:"ADDRESS" doc:"The address that it speaks from."`
-	Interface string `json:"interface" show:"INTERFACE" doc:"The interface's name, or sham: and the far endpoint."`
+	Interface string `json:"interface" show:"INTERFACE" doc:"The interface's name, or sham: and the far endpoint, or virtual: with the transit area and the far router."`
 	Area      string `json:"area" show:"AREA" doc:"The interface's area."`
 	State     string `json:"state" show:"STATE" doc:"Init, 2-Way, ExStart, Exchange, Loading or Full."`
 	Role      string `json:"role,omitempty" show:"ROLE" doc:"On a broadcast network: DR, Backup or DR Other."`
@@ -85,6 +103,12 @@ type NeighborRow struct {
 	DeadIn    int    `json:"dead-seconds" doc:"Seconds until silence takes it down."`
 	Unacked   int    `json:"unacknowledged" doc:"LSAs that it has yet to acknowledge."`
 	Requested int    `json:"requested" doc:"LSAs that it has yet to send."`
+
+	DR         string  `json:"dr,omitempty" doc:"The designated router, as its hellos have it."`
+	BDR        string  `json:"bdr,omitempty" doc:"The backup, as its hellos have it."`
+	Options    string  `json:"options" doc:"The options of its database descriptions, in hex."`
+	NoHellos   bool    `json:"hellos-suppressed,omitempty" doc:"Whether both ends of a demand circuit do without hellos."`
+	Retransmit float64 `json:"retransmit-seconds" doc:"The retransmission interval, which rises while it is congested."`
 
 	BFD             string `json:"bfd,omitempty" doc:"With bfd: up, down or admin-down."`
 	GracefulRestart string `json:"graceful-restart,omitempty" doc:"How its latest restart went: helping, completed, or abandoned or refused with the cause."`
@@ -122,6 +146,11 @@ type LSARow struct {
 	Checksum string `json:"checksum" doc:"The checksum in hex."`
 	DN       bool   `json:"dn" show:"DN" doc:"Whether a PE marked it as sent down to a CE."`
 	Prefix   string `json:"prefix,omitempty" show:"PREFIX" doc:"The network that it describes."`
+
+	Options      string   `json:"options" doc:"The options in hex."`
+	DoNotAge     bool     `json:"do-not-age,omitempty" doc:"Whether its age stands still."`
+	Propagate    bool     `json:"propagate,omitempty" doc:"Whether a type 7 LSA asks to be translated."`
+	Capabilities []string `json:"capabilities,omitempty" doc:"Those of a router information LSA."`
 
 	Metric     uint32   `json:"metric,omitempty" doc:"The metric of a summary or external."`
 	MetricType int      `json:"metric-type,omitempty" doc:"An external's metric type, 1 or 2."`

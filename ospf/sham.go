@@ -18,9 +18,12 @@ func shamName(remote netip.Addr) string { return "sham:" + remote.String() }
 
 func (i *iface) sham() bool { return i.config.remote.IsValid() }
 
-func (in *instance) shamSettings(remote netip.Addr, c LinkConfig) interfaceSettings {
-	c.Cost = cmp.Or(c.Cost, in.ShamLinkCost, 1)
-	return interfaceSettings{InterfaceConfig{LinkConfig: c, Network: pointToPoint, MTUIgnore: true}, remote}
+func (a *area) shamSettings(remote netip.Addr, c LinkConfig) interfaceSettings {
+	c.Cost = cmp.Or(c.Cost, a.in.ShamLinkCost, 1)
+	return interfaceSettings{
+		InterfaceConfig: InterfaceConfig{LinkConfig: c, Network: pointToPoint, MTUIgnore: true},
+		auth:            a.in.authenticator(c.Authentication, a.id), remote: remote,
+	}
 }
 
 func (in *instance) refreshShamLinks() {

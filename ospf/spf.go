@@ -124,7 +124,7 @@ func (t topology) nextHops(path linkstate.Path[vertex]) []nsm.NextHop {
 }
 
 // intraAreaRoutes follows RFC 2328 §16.1.
-func (a *area) intraAreaRoutes(table routeTable) borders {
+func (a *area) intraAreaRoutes(table routeTable, reached map[wire.ID]bool) borders {
 	for _, l := range a.links {
 		if l.network.IsValid() {
 			table.consider(l.network, route{
@@ -135,6 +135,8 @@ func (a *area) intraAreaRoutes(table routeTable) borders {
 	b := borders{abrs: map[wire.ID]route{}, asbrs: map[wire.ID]route{}, translators: map[wire.ID]bool{}}
 	t, root := a.topology(), vertex{linkstate.Router, a.in.id}
 	tree := t.graph(root).ShortestPaths(root)
+	a.followVirtualLinks(t, tree)
+	b.virtual = a.carriesVirtualLink()
 	guardOf := a.guards(t, tree)
 	for v, path := range tree.All() {
 		r := route{area: a.id, hops: t.nextHops(path)}.plus(path.Cost)
@@ -150,6 +152,7 @@ func (a *area) intraAreaRoutes(table routeTable) borders {
 			continue
 		}
 		router := t.routers[v.id]
+		reached[v.id] = true
 		b.virtual = b.virtual || router.Flags&wire.FlagVirtual != 0
 		if router.Flags&wire.FlagABR != 0 {
 			b.abrs[v.id], b.translators[v.id] = r, router.Flags&wire.FlagTranslator != 0

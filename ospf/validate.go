@@ -21,6 +21,8 @@ func (c Config) Validate(p config.Problems, inVRF bool, as uint32) {
 	c.Backoff.validate(p.At("backoff"))
 	c.GracefulRestart.validate(p.At("graceful-restart"))
 	c.validateAreas(p.At("areas"))
+	c.validateLinks(p)
+	c.validateOpaque(p)
 	c.validateLDPSync(p, inVRF)
 	c.validateReroute(p, inVRF)
 	c.validateRedistribution(p, inVRF)
@@ -105,6 +107,8 @@ func (c Config) validateAreas(p config.Problems) {
 		for name, iface := range area.Interfaces {
 			at := at.At("interfaces", name)
 			iface.validate(at)
+			iface.validateNetwork(at)
+			iface = c.validatePassive(at, iface)
 			iface.validateBFD(at)
 			if other, repeated := seen[name]; repeated {
 				at.Addf("%s is already in area %s; keep it in one", name, other)
@@ -125,7 +129,7 @@ func (c Config) validateLDPSync(p config.Problems, inVRF bool) {
 			case iface.LDPSync == nil:
 			case inVRF:
 				at.Addf(noLDP)
-			case iface.Passive && *iface.LDPSync:
+			case (iface.Passive || c.DefaultPassive && !iface.Active) && *iface.LDPSync:
 				at.Addf("a passive interface has no neighbours to wait for; remove this key or passive")
 			}
 		}
@@ -152,11 +156,15 @@ func (c LinkConfig) validate(p config.Problems) {
 }
 
 func (c AuthConfig) validate(p config.Problems) {
-	switch {
+	switch plain := c.Password != "" || len(c.MD5Keys) > 0; {
+	case c.None && (plain || c.KeyChain != ""):
+		p.At("none").Addf("keys are given too; keep one or the other")
+	case c.KeyChain != "" && plain:
+		p.At("key-chain").Addf("a password or MD5 keys are given too; keep one kind")
 	case c.Password != "" && len(c.MD5Keys) > 0:
 		p.Addf("both a password and MD5 keys are given; keep one kind")
-	case c.Password == "" && len(c.MD5Keys) == 0 && p.Given():
-		p.Addf("this would authenticate nothing; add password or md5-keys, or remove the key")
+	case !c.given() && p.Given():
+		p.Addf("this would authenticate nothing; add password, md5-keys or key-chain, or remove the key")
 	}
 	if limit := len(wire.Password{}); len(c.Password) > limit {
 		p.At("password").Addf("the password has %d bytes; use at most %d", len(c.Password), limit)

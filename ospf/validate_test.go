@@ -34,7 +34,7 @@ func TestWrongConfigurationIsRefused(t *testing.T) {
 		{area + "graceful-restart: {period: 1500ms}", false, "whole number of seconds"},
 		{area + "graceful-restart: {enabled: false, planned-only: true}", false, "graceful restart is off"},
 		{area + "graceful-restart: {helper: {deny: [0.0.0.0]}}", false, "is not a router ID"},
-		{on("instance-id: 5"), false, "instance-id"},
+		{on("instance-id: 256"), false, "256"},
 		{on("cost: 65536"), false, "65536"},
 		{on("hello-interval: 1500ms"), false, "whole number of seconds"},
 		{on("dead-interval: 10s"), false, "longer than hello-interval"},

@@ -16,8 +16,11 @@ func (in *instance) row() InstanceRow {
 		State: "up", PE: in.pe, ABR: in.abr, ASBR: in.asbr(), RouteTag: in.tag, Routes: len(in.routes), SPFRuns: in.spfRuns,
 		SPFTime: in.spfTime.Seconds(), GracefulRestart: in.restartOutcome, Helping: in.helped,
 		Overloaded: in.overloaded(), ReceivedLSAs: in.budget.foreign, LSALimit: in.lsaLimit(), Overflows: in.budget.overflows,
-		Reason: cmp.Or(in.limitReason(), in.exportReason(), in.overloadReason()), PartialRuns: in.partialRuns, Exported: len(in.exports.routes),
+		Reason: cmp.Or(in.limitReason(), in.overflowReason(), in.exportReason(), in.overloadReason()), PartialRuns: in.partialRuns, Exported: len(in.exports.routes),
 	}
+	row.ABRType, row.Opaque, row.RFC1583 = cmp.Or(in.ABRType, standardABR), in.opaque(), in.RFC1583
+	row.Externals, row.ExternalOverflow = in.excess.count, in.overflowing()
+	row.SPFShortest, row.SPFLongest, row.SPFLatest = in.spfShortest.Seconds(), in.spfLongest.Seconds(), in.spfLatest.Seconds()
 	if in.recovery != nil {
 		row.Recovering, row.Reason = true, "restarting; waiting for "+in.recovery.waitsFor
 	}
@@ -59,7 +62,7 @@ func (i *iface) trouble() string {
 	case time.Since(i.lastDrop.at) < i.config.dead():
 		return i.lastDrop.reason
 	}
-	return ""
+	return cmp.Or(i.config.auth.expiry(), i.whoIsMissing())
 }
 
 func optionalID(id wire.ID) string {
@@ -71,14 +74,17 @@ func optionalID(id wire.ID) string {
 
 func (in *instance) interfaceRows() (rows []InterfaceRow) {
 	for i := range in.interfaces() {
-		if i.sham() {
+		if i.routed() {
 			continue
 		}
 		row := InterfaceRow{
 			VRF: in.key.VRF, Instance: in.key.Name, Interface: i.name, Area: i.area.id.String(), Network: i.config.Network,
 			State: i.state.String(), Cost: i.cost(), MTU: int(i.mtu()), DR: optionalID(i.dr), BDR: optionalID(i.bdr),
-			Auth: i.config.Authentication.kind().String(), Neighbors: len(i.neighbors), Counters: i.allCounters(), Reason: i.trouble(),
+			Auth: i.config.auth.String(), Neighbors: len(i.neighbors), Counters: i.allCounters(), Reason: i.trouble(),
 		}
+		row.InstanceID, row.Priority, row.Demand, row.NoRefreshes = i.config.InstanceID, i.config.Priority, i.demand(), i.spares(wire.Key{})
+		row.Hello, row.Dead = i.config.HelloInterval.Std().Seconds(), i.config.dead().Seconds()
+		row.Retransmit, row.TransmitDelay = i.config.RetransmitInterval.Std().Seconds(), i.config.TransmitDelay.Std().Seconds()
 		row.Full = i.fullNeighbors()
 		if i.address.IsValid() {
 			row.Address = i.address.String()
@@ -110,15 +116,12 @@ func (in *instance) shamLinkRows() (rows []ShamLinkRow) {
 		}
 		row := ShamLinkRow{
 			VRF: in.key.VRF, Instance: in.key.Name, Area: i.area.id.String(), Local: in.ShamEndpoint.String(),
-			Remote: i.config.remote.String(), Cost: i.cost(), State: "down", Counters: i.allCounters(),
-			Reason: cmp.Or(i.trouble(), "no hello from the far PE; check that it has this sham link too"),
+			Remote: i.config.remote.String(), Cost: i.cost(), Counters: i.allCounters(),
 		}
 		row.Advertised, _ = i.linkCost()
+		row.State, row.Reason = i.tunnelState("no hello from the far PE; check that it has this sham link too")
 		for _, n := range i.neighbors {
-			row.Neighbor, row.Reason = n.id.String(), n.reason()
-			if n.adjacent() {
-				row.State = "up"
-			}
+			row.Neighbor = n.id.String()
 		}
 		rows = append(rows, row)
 	}
@@ -133,7 +136,9 @@ func (in *instance) neighborRows() (rows []NeighborRow) {
 				Interface: i.name, Area: i.area.id.String(), State: n.state.String(), Role: n.role(), Priority: n.priority,
 				Since: int(time.Since(n.since).Seconds()), Changes: n.changes, DeadIn: int(n.inactivityTimer.Remaining().Seconds()),
 				Unacked: len(n.unacked), Requested: len(n.requests), Reason: n.reason(),
-				BFD: n.sessionState(), GracefulRestart: n.restartState(), GraceLeft: int(n.helpTimer.Remaining().Seconds()),
+				DR: optionalID(n.dr), BDR: optionalID(n.bdr), Options: n.lastSeen.options.String(), NoHellos: n.quiet(),
+				Retransmit: (n.retransmitInterval() << n.congestion.slowdown).Seconds(),
+				BFD:        n.sessionState(), GracefulRestart: n.restartState(), GraceLeft: int(n.helpTimer.Remaining().Seconds()),
 			})
 		}
 	}
@@ -149,7 +154,7 @@ func (n *neighbor) restartState() string {
 
 func (n *neighbor) role() string {
 	switch {
-	case !n.iface.broadcast():
+	case !n.iface.elects():
 		return ""
 	case n.isDR():
 		return interfaceDR.String()
@@ -164,8 +169,8 @@ func (n *neighbor) reason() string {
 	switch i := n.iface; {
 	case n.helping():
 		return "it is restarting, and routes still lead through it"
-	case !i.broadcast() && n.dr != 0:
-		return "network type mismatch: local point-to-point, but it elects a designated router"
+	case !i.elects() && n.dr != 0:
+		return "network type mismatch: local " + i.config.Network + ", but it elects a designated router"
 	case n.state == neighborFull:
 		return ""
 	case n.state == neighborInit:
@@ -178,9 +183,11 @@ func (n *neighbor) reason() string {
 		return "there is no designated router; give one router a priority above 0"
 	case n.state == neighborTwoWay:
 		return "neither router is DR or backup, so no adjacency is needed"
+	case n.deferred != nil:
+		return "waiting for its turn under max-exchanges"
 	case n.state == neighborLoading:
 		return fmt.Sprintf("waiting for %d LSAs", len(n.requests))
-	case n.mtu != 0 && !i.sham() && (n.mtu < i.mtu() || n.mtu > i.mtu() && !i.config.MTUIgnore):
+	case n.mtu != 0 && !i.routed() && (n.mtu < i.mtu() || n.mtu > i.mtu() && !i.config.MTUIgnore):
 		return n.mtuMismatch().Error()
 	}
 	return "waiting for its database description"
@@ -236,6 +243,7 @@ func (in *instance) lsaRows() (rows []LSARow) {
 			} else if h.Router != in.id {
 				row.Reason = in.fromVPN(l.LSA)
 			}
+			row.DoNotAge, row.Options, row.Propagate, row.Capabilities = l.ageless, h.Options.String(), l.propagates(), l.Capabilities().Names()
 			row.describeBody(l.LSA)
 			rows = append(rows, row)
 		}

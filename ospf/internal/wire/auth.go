@@ -1,9 +1,13 @@
 package wire
 
 import (
+	"bytes"
+	"crypto/hmac"
 	"crypto/md5" //nolint:gosec // RFC 2328 appendix D prescribes MD5.
+	"crypto/sha512"
 	"crypto/subtle"
 	"fmt"
+	"hash"
 )
 
 // AuthType says how a packet is authenticated (RFC 2328 appendix D).
@@ -26,6 +30,35 @@ func (t AuthType) String() string {
 // DigestLen is what AuthMD5 adds to the end of a packet.
 const DigestLen = md5.Size
 
+// MaxDigestLen is what the longest HMAC adds.
+const MaxDigestLen = sha512.Size
+
+// A Signer is a key for AuthMD5, which despite its name carries HMACs too (RFC 5709).
+type Signer interface {
+	size() int
+	sign(packet []byte) []byte
+}
+
+// An HMACKey signs as RFC 5709 §3.3 says.
+type HMACKey struct {
+	Hash   func() hash.Hash
+	Secret []byte
+}
+
+func (k HMACKey) size() int { return k.Hash().Size() }
+
+func (k HMACKey) sign(packet []byte) []byte {
+	secret, h := k.Secret, k.Hash()
+	if len(secret) > h.Size() {
+		h.Write(secret)
+		secret = h.Sum(nil)
+	}
+	mac := hmac.New(k.Hash, secret)
+	mac.Write(packet)
+	mac.Write(bytes.Repeat([]byte{0x87, 0x8f, 0xe1, 0xf3}, h.Size()/4)) // Apad
+	return mac.Sum(nil)
+}
+
 // A Password is padded with zeros.
 type Password [8]byte
 
@@ -43,11 +76,13 @@ type Auth struct {
 }
 
 // SignedWith reports whether a decoded packet carries the digest that key gives.
-func (a Auth) SignedWith(key MD5Key) bool {
-	return subtle.ConstantTimeCompare(digest(a.signed, key), a.digest) == 1
+func (a Auth) SignedWith(key Signer) bool {
+	return subtle.ConstantTimeCompare(key.sign(a.signed), a.digest) == 1
 }
 
-func digest(packet []byte, key MD5Key) []byte {
+func (MD5Key) size() int { return DigestLen }
+
+func (key MD5Key) sign(packet []byte) []byte {
 	h := md5.New() //nolint:gosec // RFC 2328 appendix D prescribes MD5.
 	h.Write(packet)
 	h.Write(key[:])
@@ -55,13 +90,13 @@ func digest(packet []byte, key MD5Key) []byte {
 }
 
 // seal completes an encoded packet: checksum and password, or digest (RFC 2328 §D.4).
-func (a Auth) seal(b []byte, key MD5Key) []byte {
-	be.PutUint16(b[authTypeOffset:], uint16(a.Type))
+func (a Auth) seal(b []byte, key Signer) []byte {
+	b[authTypeOffset] = byte(a.Type)
 	content := b[authContentOffset:HeaderLen]
 	if a.Type == AuthMD5 {
-		content[2], content[3] = a.KeyID, DigestLen
+		content[2], content[3] = a.KeyID, byte(key.size())
 		be.PutUint32(content[4:], a.Sequence)
-		return append(b, digest(b, key)...)
+		return append(b, key.sign(b)...)
 	}
 	be.PutUint16(b[checksumOffset:], packetChecksum(b))
 	copy(content, a.Password[:])
@@ -69,7 +104,7 @@ func (a Auth) seal(b []byte, key MD5Key) []byte {
 }
 
 func decodeAuth(b []byte, length int) (Auth, error) {
-	a := Auth{Type: AuthType(be.Uint16(b[authTypeOffset:]))}
+	a := Auth{Type: AuthType(b[authTypeOffset])}
 	content := b[authContentOffset:HeaderLen]
 	switch a.Type {
 	case AuthMD5:

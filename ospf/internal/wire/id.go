@@ -83,6 +83,9 @@ const (
 	OptionP Options = 0x08
 	// OptionL announces a link-local signalling block after one packet (RFC 5613).
 	OptionL Options = 0x10
+	// OptionDC says in an LSA that its router knows DoNotAge, and in a hello or
+	// description that it would do without hellos (RFC 1793).
+	OptionDC Options = 0x20
 	// OptionO says in a description that the router floods opaque LSAs (RFC 5250).
 	OptionO Options = 0x40
 	// OptionDN marks an LSA that a PE sent down to a CE (RFC 4576).

@@ -47,11 +47,13 @@ type Age uint16
 const (
 	MaxAge     Age = 3600
 	MaxAgeDiff Age = 900
-	doNotAge   Age = 0x8000
 )
 
+// DoNotAge is the bit of an age that stands still in a database (RFC 1793 §2.2).
+const DoNotAge Age = 0x8000
+
 // Seconds returns the age without the DoNotAge bit of RFC 1793, and at most MaxAge.
-func (a Age) Seconds() Age { return min(a&^doNotAge, MaxAge) }
+func (a Age) Seconds() Age { return min(a&^DoNotAge, MaxAge) }
 
 // Sequence orders the instances of an LSA (RFC 2328 §12.1.6).
 type Sequence int32
@@ -127,7 +129,7 @@ func decodeLSAHeader(b []byte) LSAHeader {
 type LSA []byte
 
 // MaxLSALen is the size of the largest LSA that fits a signed update in one IPv4 datagram.
-const MaxLSALen = math.MaxUint16 - 20 - HeaderLen - UpdateLen - DigestLen
+const MaxLSALen = math.MaxUint16 - 20 - HeaderLen - UpdateLen - MaxDigestLen
 
 // NewLSA encodes an LSA, working out the header's length and checksum.
 // The caller keeps the body within MaxLSALen.

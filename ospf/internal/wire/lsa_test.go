@@ -82,7 +82,7 @@ func TestRecency(t *testing.T) {
 		"then far younger":    {LSAHeader{}, LSAHeader{Age: MaxAgeDiff + 1}, 1},
 		"a little younger":    {LSAHeader{}, LSAHeader{Age: MaxAgeDiff}, 0},
 		"beyond MaxAge":       {LSAHeader{Age: MaxAge + 1}, LSAHeader{Age: MaxAge}, 0},
-		"DoNotAge is not age": {LSAHeader{Age: doNotAge | 1}, LSAHeader{Age: 1}, 0},
+		"DoNotAge is not age": {LSAHeader{Age: DoNotAge | 1}, LSAHeader{Age: 1}, 0},
 	} {
 		if ab, ba := c.a.Recency(c.b), c.b.Recency(c.a); ab != c.want || ba != -c.want {
 			t.Errorf("%s: got %d and %d, want %d", name, ab, ba, c.want)

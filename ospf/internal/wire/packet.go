@@ -2,10 +2,7 @@
 // appendices A and D). It checks form, never meaning, and keeps no state.
 package wire
 
-import (
-	"errors"
-	"fmt"
-)
+import "fmt"
 
 // Version is the protocol version that this package reads and writes.
 const Version = 2
@@ -19,12 +16,24 @@ const (
 	LSAHeaderLen      = 20
 	helloLen          = 20 // before the neighbours
 	checksumOffset    = 12
-	authTypeOffset    = 14
+	instanceOffset    = 14
+	authTypeOffset    = 15
 	authContentOffset = 16
 )
 
 // ErrChecksum is wrapped by the errors for a packet or LSA whose checksum is wrong.
-var ErrChecksum = errors.New("bad checksum")
+var ErrChecksum = Faultf("checksum", "bad checksum")
+
+// A Fault is an error with a word under which it is counted.
+type Fault struct {
+	Cause string
+	error
+}
+
+// Faultf is fmt.Errorf for a Fault.
+func Faultf(cause, format string, args ...any) error {
+	return &Fault{cause, fmt.Errorf(format, args...)}
+}
 
 // Type is the type of a packet.
 type Type uint8
@@ -49,8 +58,10 @@ func (t Type) String() string {
 type Packet struct {
 	Router ID
 	Area   AreaID
-	Auth   Auth
-	Body   Body
+	// Instance tells apart the instances that share a link (RFC 6549).
+	Instance uint8
+	Auth     Auth
+	Body     Body
 }
 
 // A Body is a Hello, Description, Request, Update or Ack.
@@ -60,11 +71,12 @@ type Body interface {
 }
 
 // Encode returns the bytes of p. The key is used only for AuthMD5.
-func (p Packet) Encode(key MD5Key) []byte {
+func (p Packet) Encode(key Signer) []byte {
 	b := make([]byte, HeaderLen, 128)
 	b[0], b[1] = Version, byte(p.Body.Type())
 	be.PutUint32(b[4:], uint32(p.Router))
 	be.PutUint32(b[8:], uint32(p.Area))
+	b[instanceOffset] = p.Instance
 	b = p.Body.appendTo(b)
 	be.PutUint16(b[2:], uint16(len(b)))
 	return p.Auth.seal(b, key)
@@ -76,14 +88,14 @@ func (p Packet) Encode(key MD5Key) []byte {
 // refers to b.
 func Decode(b []byte) (Packet, error) {
 	if len(b) < HeaderLen {
-		return Packet{}, fmt.Errorf("%d bytes are too few for a header", len(b))
+		return Packet{}, Faultf("length", "%d bytes are too few for a header", len(b))
 	}
 	if b[0] != Version {
-		return Packet{}, fmt.Errorf("version %d, not %d", b[0], Version)
+		return Packet{}, Faultf("version", "version %d, not %d", b[0], Version)
 	}
 	length := int(be.Uint16(b[2:]))
 	if length < HeaderLen || length > len(b) {
-		return Packet{}, fmt.Errorf("length field says %d, but %d bytes arrived", length, len(b))
+		return Packet{}, Faultf("length", "length field says %d, but %d bytes arrived", length, len(b))
 	}
 	auth, err := decodeAuth(b, length)
 	if err != nil {
@@ -93,7 +105,7 @@ func Decode(b []byte) (Packet, error) {
 	if err != nil {
 		return Packet{}, fmt.Errorf("%v: %w", Type(b[1]), err)
 	}
-	return Packet{Router: ID(be.Uint32(b[4:])), Area: AreaID(be.Uint32(b[8:])), Auth: auth, Body: body}, nil
+	return Packet{Router: ID(be.Uint32(b[4:])), Area: AreaID(be.Uint32(b[8:])), Instance: b[instanceOffset], Auth: auth, Body: body}, nil
 }
 
 func decodeBody(t Type, b []byte) (Body, error) {
@@ -110,7 +122,7 @@ func decodeBody(t Type, b []byte) (Body, error) {
 		headers, err := records(b, 0, LSAHeaderLen, decodeLSAHeader)
 		return Ack{Headers: headers}, err
 	}
-	return nil, errors.New("unknown packet type")
+	return nil, Faultf("type", "unknown packet type")
 }
 
 // records parses the entries of one size that follow a fixed part. Once it

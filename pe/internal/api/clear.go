@@ -18,7 +18,7 @@ import (
 
 // Cleared is the answer to a clear action.
 type Cleared struct {
-	Count int `json:"cleared" doc:"How many neighbors, sets of counters or MAC addresses were cleared."`
+	Count int `json:"cleared" doc:"How many neighbors, instances, sets of counters or MAC addresses were cleared."`
 }
 
 // ClearScope is the parameters that every protocol's clear actions have.
@@ -27,10 +27,27 @@ type ClearScope struct {
 	All      bool   `query:"all" doc:"Clear everything. Give either this or a filter."`
 }
 
-type ospfScope struct {
+// OSPFInstances is the parameters that pick among OSPF's instances.
+type OSPFInstances struct {
 	VRF      string `query:"vrf" doc:"Only this VRF, or with global the global table."`
 	Instance string `query:"instance" doc:"Only the instances with this name."`
+}
+
+func (o OSPFInstances) narrowed() bool { return o != OSPFInstances{} }
+
+func (o OSPFInstances) has(key ospf.InstanceKey) bool {
+	return (o.VRF == "" || o.VRF == cmp.Or(key.VRF, GlobalName)) && (o.Instance == "" || o.Instance == key.Name)
+}
+
+type ospfScope struct {
+	OSPFInstances
+	Interface string `query:"interface" doc:"Only the interface with this name."`
 	ClearScope
+}
+
+type instanceScope struct {
+	OSPFInstances
+	All bool `query:"all" doc:"Clear everything. Give either this or a filter."`
 }
 
 // neighbor returns the one that is named, or the zero address. Narrowed says
@@ -71,6 +88,9 @@ func cleared(count int, err error, noun string) (*answer[Cleared], error) {
 func (s *server) serveClear() {
 	s.clearOSPF(clearing("ospf/neighbors", "Reset OSPF adjacencies"), "OSPF neighbor", (*ospf.Module).ClearNeighbors)
 	s.clearOSPF(clearing("ospf/counters", "Zero OSPF's counters"), "OSPF interface or neighbor", (*ospf.Module).ClearCounters)
+	s.clearInstances(clearing("ospf/database", "Make OSPF learn other routers' LSAs anew"), (*ospf.Module).ClearDatabase)
+	s.clearInstances(clearing("ospf/own-lsas", "Make OSPF flush its LSAs and issue them again"), (*ospf.Module).ClearOwnLSAs)
+	s.clearInstances(clearing("ospf/redistribution", "Make OSPF judge its externals again, and leave overflow"), (*ospf.Module).ClearRedistribution)
 	s.clearSessions(clearing("ldp/neighbors", "Reset LDP sessions"), "LDP neighbor",
 		func(ctx context.Context, n netip.Addr) (int, error) { return s.Router.LDP.ClearNeighbors(ctx, n) })
 	s.clearSessions(clearing("ldp/counters", "Zero LDP's counters"), "LDP link or neighbor",
@@ -105,19 +125,28 @@ func (s *server) clearSessions(op huma.Operation, noun string, act func(context.
 
 func (s *server) clearOSPF(op huma.Operation, noun string, act func(*ospf.Module, context.Context, ospf.Selection) (int, error)) {
 	route(s, access.Admin, op, func(ctx context.Context, in *ospfScope) (*answer[Cleared], error) {
-		neighbor, err := in.neighbor(in.VRF != "" || in.Instance != "")
+		neighbor, err := in.neighbor(in.narrowed() || in.Interface != "")
 		if err = cmp.Or(err, s.knownVRF(in.VRF)); err != nil {
 			return nil, err
 		}
-		if neighbor.IsValid() && in.VRF == "" {
+		if neighbor.IsValid() && in.VRF == "" && in.Interface == "" {
 			if err := s.inOneVRF(ctx, in); err != nil {
 				return nil, err
 			}
 		}
-		count, err := act(s.Router.OSPF, ctx, ospf.Selection{Neighbor: neighbor, Instances: func(key ospf.InstanceKey) bool {
-			return (in.VRF == "" || in.VRF == cmp.Or(key.VRF, GlobalName)) && (in.Instance == "" || in.Instance == key.Name)
-		}})
+		count, err := act(s.Router.OSPF, ctx, ospf.Selection{Neighbor: neighbor, Interface: in.Interface, Instances: in.has})
 		return cleared(count, err, noun)
+	})
+}
+
+func (s *server) clearInstances(op huma.Operation, act func(*ospf.Module, context.Context, ospf.Selection) (int, error)) {
+	route(s, access.Admin, op, func(ctx context.Context, in *instanceScope) (*answer[Cleared], error) {
+		_, err := ClearScope{All: in.All}.neighbor(in.narrowed())
+		if err = cmp.Or(err, s.knownVRF(in.VRF)); err != nil {
+			return nil, err
+		}
+		count, err := act(s.Router.OSPF, ctx, ospf.Selection{Instances: in.has})
+		return cleared(count, err, "running OSPF instance")
 	})
 }
 

@@ -7,13 +7,14 @@ import (
 )
 
 var filterUsage = map[string]string{
-	"module":   "only the module with this `name`",
-	"vrf":      "only the VRF with this `name`, or global for the global table",
-	"instance": "only the OSPF instances with this `name`",
-	"neighbor": "only the neighbor with this router ID or `address`",
-	"service":  "only this `service`, such as vrfs/acme",
-	"severity": "only this `severity` and above: info, warning or error",
-	"type":     "only these `types`, with commas: commit, service, adjacency, session, link, wire, switchover",
+	"module":    "only the module with this `name`",
+	"vrf":       "only the VRF with this `name`, or global for the global table",
+	"instance":  "only the OSPF instances with this `name`",
+	"interface": "only the interface with this `name`",
+	"neighbor":  "only the neighbor with this router ID or `address`",
+	"service":   "only this `service`, such as vrfs/acme",
+	"severity":  "only this `severity` and above: info, warning or error",
+	"type":      "only these `types`, with commas: commit, service, adjacency, session, link, wire, switchover",
 }
 
 // addFilters gives a command flags that are query parameters of the same names,

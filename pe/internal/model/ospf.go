@@ -10,7 +10,11 @@ import (
 )
 
 func (r Routing) validateOSPF(p config.Problems, table string, base *Base) {
-	users := map[string]string{}     // the instance on each interface
+	type channel struct {
+		link string
+		id   uint8
+	}
+	users := map[channel]string{}    // the instance that has each instance ID on an interface
 	taken := map[netip.Addr]string{} // what has each address
 	for name, link := range r.Interfaces {
 		for _, address := range link.Addresses {
@@ -23,10 +27,11 @@ func (r Routing) validateOSPF(p config.Problems, table string, base *Base) {
 		instance.Validate(at, table != nsm.Global, base.AS())
 		for link, path := range instance.Interfaces() {
 			r.needInterface(table, link, at.At(path...))
-			if other, used := users[link]; used {
-				at.At(path...).Addf("%s is already in instance %s; keep it in one", link, other)
+			on := channel{link, instance.InstanceID(link)}
+			if other, used := users[on]; used {
+				at.At(path...).Addf("%s is already in instance %s; keep it in one, or give each its own instance-id", link, other)
 			}
-			users[link] = name
+			users[on] = name
 		}
 		r.validateSiblings(at, name)
 		endpoint := instance.ShamEndpoint
