@@ -23,7 +23,7 @@ type Cleared struct {
 
 // ClearScope is the parameters that every protocol's clear actions have.
 type ClearScope struct {
-	Neighbor string `query:"neighbor" format:"ipv4" doc:"Only the neighbor with this router ID or address."`
+	Neighbor string `query:"neighbor" doc:"Only the neighbor with this router ID or address."`
 	All      bool   `query:"all" doc:"Clear everything. Give either this or a filter."`
 }
 
@@ -39,10 +39,15 @@ func (o OSPFInstances) has(key ospf.InstanceKey) bool {
 	return (o.VRF == "" || o.VRF == cmp.Or(key.VRF, GlobalName)) && (o.Instance == "" || o.Instance == key.Name)
 }
 
-type ospfScope struct {
-	OSPFInstances
+// LinkScope adds the choice of an interface.
+type LinkScope struct {
 	Interface string `query:"interface" doc:"Only the interface with this name."`
 	ClearScope
+}
+
+type ospfScope struct {
+	OSPFInstances
+	LinkScope
 }
 
 type instanceScope struct {
@@ -63,7 +68,7 @@ func (c ClearScope) neighbor(narrowed bool) (netip.Addr, error) {
 	}
 	address, err := netip.ParseAddr(c.Neighbor)
 	if err != nil {
-		return address, badParameter("query.neighbor", err.Error())
+		return address, badParameter("query.neighbor", fmt.Sprintf("%q is not an IP address", c.Neighbor))
 	}
 	return address, nil
 }
@@ -93,6 +98,14 @@ func (s *server) serveClear() {
 	s.clearInstances(clearing("ospf/redistribution", "Make OSPF judge its externals again, and leave overflow"), (*ospf.Module).ClearRedistribution)
 	s.clearSessions(clearing("ldp/neighbors", "Reset LDP sessions"), "LDP neighbor",
 		func(ctx context.Context, n netip.Addr) (int, error) { return s.Router.LDP.ClearNeighbors(ctx, n) })
+	route(s, access.Admin, clearing("ldp/adjacencies", "Drop LDP's hello adjacencies"), func(ctx context.Context, in *LinkScope) (*answer[Cleared], error) {
+		neighbor, err := in.neighbor(in.Interface != "")
+		if err != nil {
+			return nil, err
+		}
+		count, err := s.Router.LDP.ClearAdjacencies(ctx, in.Interface, neighbor)
+		return cleared(count, err, "LDP adjacency")
+	})
 	s.clearSessions(clearing("ldp/counters", "Zero LDP's counters"), "LDP link or neighbor",
 		func(ctx context.Context, n netip.Addr) (int, error) { return s.Router.LDP.ClearCounters(ctx, n) })
 	s.clearSessions(clearing("bgp/neighbors", "Reset BGP sessions"), "established BGP session",

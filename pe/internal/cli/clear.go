@@ -22,6 +22,7 @@ func clearCommand() *cobra.Command {
 	addClearAction(ospf, "own-lsas", "Flush this router's LSAs, and issue them again", "vrf", "instance")
 	addClearAction(ospf, "redistribution", "Judge every redistributed route again, and leave external overflow", "vrf", "instance")
 	addClearAction(ldp, "neighbors", "End sessions, to open them anew", "neighbor")
+	addClearAction(ldp, "adjacencies", "Drop hello adjacencies, and with its last one a session", "interface", "neighbor")
 	addClearAction(ldp, "counters", "Zero the counters of a neighbor, or all of LDP's", "neighbor")
 	addClearAction(bgp, "neighbors", "End established sessions, to open them anew", "neighbor")
 	root.AddCommand(ospf, ldp, bgp, &cobra.Command{
