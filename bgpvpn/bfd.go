@@ -39,15 +39,20 @@ func (e *engine) watchNeighbors() {
 		if old.key.Interface != "" && key.Interface == "" && !links[old.key.Interface].Up && links[old.key.Interface].Name != "" {
 			key = old.key
 		}
-		if key == old.key && *config.BFD == old.config {
-			continue
-		}
-		n.bfd = liveness{key: key, config: *config.BFD}
-		n.bfd.cancel = e.bus.BFD.Watch(e.loop, key, nsm.BFDWish{Client: "bgp", Config: *config.BFD}, func(state nsm.BFDState, failed bool) {
-			e.bfdChanged(n, state, failed)
-		})
-		old.stop()
+		e.watchLiveness(n, key, *config.BFD)
 	}
+}
+
+func (e *engine) watchLiveness(n *neighbor, key nsm.BFDKey, config nsm.BFDConfig) {
+	old := n.bfd
+	if key == old.key && config == old.config {
+		return
+	}
+	n.bfd = liveness{key: key, config: config}
+	n.bfd.cancel = e.bus.BFD.Watch(e.loop, key, nsm.BFDWish{Client: "bgp", Config: config}, func(state nsm.BFDState, failed bool) {
+		e.bfdChanged(n, state, failed)
+	})
+	old.stop()
 }
 
 // RFC 5882 §10.2: single-hop if the neighbor is adjacent.
@@ -74,7 +79,7 @@ func (e *engine) bfdChanged(n *neighbor, state nsm.BFDState, failed bool) {
 	}
 	reason := "BFD has failed: " + cmp.Or(state.Reason, "the path was down for a moment")
 	if n.session.State == speaker.Established {
-		e.desired.Resets.Set(n.address, reason)
+		e.reset(n, reason)
 	}
 	// RFC 5882 §4.3: without the C bit, the neighbor's restart is itself enough to end BFD.
 	if state.Independent || n.loss == 0 {

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"sync/atomic"
 
+	"github.com/selvedge-pe/selvedge/bgpvpn/internal/edge"
 	"github.com/selvedge-pe/selvedge/bgpvpn/internal/speaker"
 	"github.com/selvedge-pe/selvedge/internal/loop"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
@@ -13,9 +14,10 @@ import (
 
 // A Module is the BGP side of one router's VPNs.
 type Module struct {
-	bus   *nsm.Bus
-	log   *slog.Logger
-	speak speakFunc
+	bus     *nsm.Bus
+	log     *slog.Logger
+	speak   speakFunc
+	network edge.Network
 
 	// intent has one entry, which an engine watches: it so gets the latest
 	// configuration whether it starts before or after Apply.
@@ -37,10 +39,12 @@ type vrfIntent struct {
 }
 
 // New returns a module with BGP off.
-func New(bus *nsm.Bus, log *slog.Logger) *Module { return newModule(bus, log, speaker.Run) }
+func New(bus *nsm.Bus, log *slog.Logger) *Module {
+	return newModule(bus, log, speaker.Run, edge.Kernel{})
+}
 
-func newModule(bus *nsm.Bus, log *slog.Logger, speak speakFunc) *Module {
-	m := &Module{bus: bus, log: log, speak: speak}
+func newModule(bus *nsm.Bus, log *slog.Logger, speak speakFunc, network edge.Network) *Module {
+	m := &Module{bus: bus, log: log, speak: speak, network: network}
 	m.engine.Store(m.newEngine())
 	return m
 }
@@ -62,12 +66,15 @@ func (m *Module) Apply(routerID netip.Addr, config *Config) {
 	m.intent.Set(struct{}{}, intent{speaker.Identity{AS: config.AS, RouterID: routerID}, config.GracefulRestart, config.Neighbors})
 }
 
-// ApplyVRFs changes some VRFs in one step, and leaves the others alone. One without
-// an RD has no part in the VPN. They must be valid, and not be changed afterwards.
+// ApplyVRFs changes some VRFs in one step, and leaves the others alone. One with
+// neither an RD nor a bgp section has no part in BGP. They must be valid, and not be changed afterwards.
 func (m *Module) ApplyVRFs(vrfs map[string]VRFConfig) {
 	changes := make([]nsm.Change[string, vrfIntent], 0, len(vrfs))
 	for name, v := range vrfs {
-		change := nsm.Change[string, vrfIntent]{Key: name, Deleted: v.RD == nil}
+		change := nsm.Change[string, vrfIntent]{Key: name, Deleted: v.RD == nil && v.BGP == nil}
+		if v.RD == nil {
+			v.ImportTargets, v.ExportTargets = nil, nil
+		}
 		if !change.Deleted {
 			change.Value = vrfIntent{v, m.bus.Table(name)}
 		}

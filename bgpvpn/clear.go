@@ -16,20 +16,40 @@ func (m *Module) ClearNeighbors(ctx context.Context, name netip.Addr) (int, erro
 	e := m.engine.Load()
 	return loop.Ask(ctx, e.loop, func() (count int) {
 		for _, n := range e.neighbors {
-			switch {
-			case name.IsValid() && name != n.address && name != n.session.RouterID:
-			case n.limit.exceeded:
-				n.limit.exceeded, n.attempt = false, ""
-				e.configureSession(n)
-				count++
-			case n.session.State == speaker.Established:
-				e.desired.Resets.Set(n.address, "cleared by the operator")
-				count++
-			case n.stale > 0:
-				e.giveUp(n, "cleared by the operator")
+			if (!name.IsValid() || name == n.address || name == n.session.RouterID) && e.clear(n) {
 				count++
 			}
 		}
 		return count
 	})
+}
+
+// ClearCEs is [Module.ClearNeighbors] for the CEs of a VRF, or given "" of every VRF.
+func (m *Module) ClearCEs(ctx context.Context, vrf string, name netip.Addr) (int, error) {
+	e := m.engine.Load()
+	return loop.Ask(ctx, e.loop, func() (count int) {
+		for c := range e.customers() {
+			if (vrf == "" || vrf == c.vrf.name) && (!name.IsValid() || name == c.address || name == c.session.RouterID) && e.clear(c.neighbor) {
+				count++
+			}
+		}
+		return count
+	})
+}
+
+// clear reports whether there was anything to do.
+func (e *engine) clear(n *neighbor) bool {
+	const reason = "cleared by the operator"
+	switch {
+	case n.limit.exceeded:
+		n.limit.exceeded, n.attempt = false, ""
+		e.configureSession(n)
+	case n.session.State == speaker.Established:
+		e.reset(n, reason)
+	case n.stale > 0:
+		e.giveUp(n, reason)
+	default:
+		return false
+	}
+	return true
 }

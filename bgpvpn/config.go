@@ -3,9 +3,9 @@ package bgpvpn
 import (
 	"net/netip"
 
+	"github.com/selvedge-pe/selvedge/bgpvpn/internal/speaker"
 	"github.com/selvedge-pe/selvedge/internal/config"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
-	"github.com/selvedge-pe/selvedge/internal/vpn"
 )
 
 const (
@@ -13,16 +13,16 @@ const (
 	asTrans = 23456
 	// Linux's TCP_MD5SIG_MAXKEYLEN.
 	maxPasswordLength = 80
-	// All of a route's targets must fit in one UPDATE of 4096 bytes.
-	maxExportTargets = 256
 )
+
+var familiesByName = map[string]speaker.Families{"vpnv4": speaker.IPv4, "vpnv6": speaker.IPv6}
 
 // Config is the bgp section of the configuration.
 type Config struct {
 	AS        uint32                        `json:"as" required:"true" minimum:"1" maximum:"4294967294" doc:"The provider's autonomous system number."`
 	Neighbors map[netip.Addr]NeighborConfig `json:"neighbors,omitempty" doc:"Other PEs and route reflectors, by address. With none, routes still pass between this router's VRFs."`
 
-	GracefulRestart RestartConfig `json:"graceful-restart" doc:"Keeping routes in use while this router or a neighbor restarts (RFC 4724)."`
+	GracefulRestart RestartConfig `json:"graceful-restart" doc:"Keeping routes in use while this router or a neighbor restarts (RFC 4724). It holds for sessions with CEs too."`
 }
 
 // RestartConfig is for graceful restart, in both roles.
@@ -36,7 +36,7 @@ type RestartConfig struct {
 // NeighborConfig describes one internal BGP session.
 type NeighborConfig struct {
 	RemoteAS             uint32          `json:"remote-as,omitempty" minimum:"1" maximum:"4294967294" doc:"The neighbor's AS number. Sessions are internal, so it must be this router's own, which is the default."`
-	Families             []string        `json:"families" default:"vpnv4" enum:"vpnv4" doc:"The address families to exchange."`
+	Families             []string        `json:"families" default:"vpnv4" enum:"vpnv4,vpnv6" doc:"The address families to exchange. IPv6 customers need vpnv6."`
 	SourceAddress        netip.Addr      `json:"source-address,omitzero" doc:"This end of the session; by default the router ID. The next hop of exported routes is always the router ID."`
 	Password             config.Secret   `json:"password,omitempty" doc:"The TCP MD5 key, of up to 80 bytes. Unsigned segments from the neighbor are then refused."`
 	HoldTime             config.Duration `json:"hold-time" default:"90s" minimum:"3s" maximum:"65535s" doc:"The hold time to propose. The session uses the lower of the two proposals, and sends keepalives at a third of it."`
@@ -46,12 +46,16 @@ type NeighborConfig struct {
 	BFD                  *nsm.BFDConfig  `json:"bfd,omitempty" doc:"End the session when BFD fails. It is single-hop if the neighbor is on a connected network, and otherwise multi-hop between the session's addresses."`
 	MaxRoutes            uint32          `json:"max-routes,omitempty" minimum:"1" doc:"End the session if the neighbor sends more routes, imported or not. It stays down until it is cleared or the limit changes. The default is no limit."`
 	MaxRoutesWarning     uint8           `json:"max-routes-warning,omitempty" minimum:"1" maximum:"100" doc:"The percentage of max-routes at which to warn; 80 by default."`
+
+	RouteTargetConstraint bool `json:"route-target-constraint,omitempty" doc:"Ask the neighbor, usually a reflector, for only the routes that a VRF imports, and send it only those that it asks for (RFC 4684)."`
 }
 
 // Validate reports what the tags cannot express.
 func (c *Config) Validate(p config.Problems, routerID netip.Addr) {
-	if c.AS == asTrans {
-		p.At("as").Addf("%d is reserved as a stand-in for 4-byte AS numbers; use the real number", c.AS)
+	validateAS(p.At("as"), c.AS)
+	var reflects bool
+	for _, n := range c.Neighbors {
+		reflects = reflects || n.RouteReflectorClient
 	}
 	p.At("graceful-restart", "restart-time").WholeSeconds(c.GracefulRestart.RestartTime)
 	for address, n := range c.Neighbors {
@@ -69,30 +73,33 @@ func (c *Config) Validate(p config.Problems, routerID netip.Addr) {
 		if n.SourceAddress.IsValid() {
 			at.At("source-address").UnicastIPv4(n.SourceAddress)
 		}
-		if len(n.Password) > maxPasswordLength {
-			at.At("password").Addf("the password has %d bytes; TCP MD5 takes at most %d", len(n.Password), maxPasswordLength)
+		if n.RouteTargetConstraint && reflects {
+			at.At("route-target-constraint").Addf("this router is a reflector, and so needs every route; remove this, or its clients")
 		}
-		if n.MaxRoutesWarning != 0 && n.MaxRoutes == 0 {
-			at.At("max-routes-warning").Addf("it is a percentage of max-routes; set that too")
-		}
-		at.At("hold-time").WholeSeconds(n.HoldTime)
+		validateSession(at, n.Password, n.HoldTime, n.MaxRoutes, n.MaxRoutesWarning)
 	}
 }
 
-// VRFConfig is a VRF's part in the VPN.
-type VRFConfig struct {
-	RD            *vpn.RouteDistinguisher `json:"rd,omitempty" doc:"The route distinguisher, as AS:NUMBER or ADDRESS:NUMBER. A VRF with route targets and no rd gets one, ROUTER-ID:NUMBER, and keeps it. A VRF with neither is outside every VPN."`
-	ImportTargets []vpn.RouteTarget       `json:"import-targets,omitempty" doc:"The VRF takes the VPN routes that carry any of these route targets."`
-	ExportTargets []vpn.RouteTarget       `json:"export-targets,omitempty" doc:"The route targets, up to 256, on the VRF's connected, static and OSPF routes. With none, nothing is exported."`
+func validateAS(p config.Problems, as uint32) {
+	if as == asTrans {
+		p.Addf("%d is reserved as a stand-in for 4-byte AS numbers; use the real number", as)
+	}
 }
 
-// Validate reports what the tags cannot express. That RDs are unique, and that
-// BGP is configured, is for the caller to check.
-func (c *VRFConfig) Validate(p config.Problems) {
-	if c.RD != nil && *c.RD == (vpn.RouteDistinguisher{}) {
-		p.At("rd").Addf("0:0 marks BGP next hops and cannot be a VRF's; use one such as 65000:1")
+// validateSession is for the keys that every neighbor has.
+func validateSession(p config.Problems, password config.Secret, hold config.Duration, maxRoutes uint32, warning uint8) {
+	if len(password) > maxPasswordLength {
+		p.At("password").Addf("the password has %d bytes; TCP MD5 takes at most %d", len(password), maxPasswordLength)
 	}
-	if len(c.ExportTargets) > maxExportTargets {
-		p.At("export-targets").Addf("%d targets do not fit in an UPDATE; use at most %d", len(c.ExportTargets), maxExportTargets)
+	if warning != 0 && maxRoutes == 0 {
+		p.At("max-routes-warning").Addf("it is a percentage of max-routes; set that too")
 	}
+	p.At("hold-time").WholeSeconds(hold)
+}
+
+func (n NeighborConfig) families() (all speaker.Families) {
+	for _, name := range n.Families {
+		all |= familiesByName[name]
+	}
+	return all
 }

@@ -22,9 +22,13 @@ func (n *neighbor) logAttrs() []slog.Attr {
 
 func (p *path) logAttrs() []slog.Attr {
 	a := p.attributes()
-	attrs := []slog.Attr{
-		slog.String("prefix", p.Prefix.String()), slog.String("rd", p.RD.String()), slog.String("label", p.label.String()),
-		slog.String("targets", fmt.Sprint(slices.Collect(a.Communities.Targets()))),
+	attrs := []slog.Attr{slog.String("prefix", p.Prefix.String())}
+	if !p.fromCE() {
+		attrs = append(attrs, slog.String("rd", p.RD.String()), slog.String("label", p.label.String()),
+			slog.String("targets", fmt.Sprint(slices.Collect(a.Communities.Targets()))))
+	}
+	if a.ASPath != "" {
+		attrs = append(attrs, slog.String("as-path", a.ASPath.String()))
 	}
 	if p.neighbor != nil {
 		attrs = append(attrs, slog.String("next-hop", a.NextHop.String()))
@@ -43,11 +47,11 @@ func debug(log *slog.Logger, message string, attrs []slog.Attr, more ...slog.Att
 // debugReport logs the speaker's news of a session, before the engine acts on it.
 func (e *engine) debugReport(n *neighbor, r speaker.Report) {
 	switch {
-	case r.Update != nil || !debugging(e.log):
+	case r.Update != nil || !debugging(n.log):
 	case r.Session != nil && r.Session.State != n.session.State:
-		debug(e.log, "session state", n.logAttrs(), slog.String("from", n.session.State.String()), slog.String("to", r.Session.State.String()))
+		debug(n.log, "session state", n.logAttrs(), slog.String("from", n.session.State.String()), slog.String("to", r.Session.State.String()))
 	case r.Trouble != nil:
-		debug(e.log, "session trouble", n.logAttrs(), slog.String("reason", r.Trouble.Text))
+		debug(n.log, "session trouble", n.logAttrs(), slog.String("reason", r.Trouble.Text))
 	}
 }
 
@@ -58,17 +62,17 @@ func (e *engine) debugReplace(old, p *path) {
 	case p != nil && p.local != nil:
 		debug(e.log, "route exported", p.logAttrs(), slog.String("vrf", p.local.name))
 	case p != nil:
-		debug(e.log, "route received", p.logAttrs())
+		debug(p.neighbor.log, "route received", p.logAttrs())
 	case old != nil && old.local != nil:
 		debug(e.log, "route no longer exported", old.logAttrs(), slog.String("vrf", old.local.name))
 	case old != nil:
-		debug(e.log, "route withdrawn", old.logAttrs())
+		debug(old.neighbor.log, "route withdrawn", old.logAttrs())
 	}
 }
 
 // debugDecision logs what the VRF makes of its candidates for a prefix.
-func (v *vrf) debugDecision(prefix netip.Prefix, best *path) {
-	switch candidates := v.candidates[prefix]; {
+func (v *vrf) debugDecision(prefix netip.Prefix, candidates []*path, best *path) {
+	switch {
 	case !debugging(v.log):
 	case best != nil:
 		debug(v.log, "route imported", best.logAttrs(), slog.Int("candidates", len(candidates)))

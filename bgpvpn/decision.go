@@ -8,7 +8,6 @@ import (
 	"slices"
 
 	"github.com/selvedge-pe/selvedge/internal/mpls"
-	"github.com/selvedge-pe/selvedge/internal/nsm"
 	"github.com/selvedge-pe/selvedge/internal/vpn"
 )
 
@@ -36,31 +35,86 @@ var rules = []rule{
 	{"has a lower RD", func(a, b *path) bool { return bytes.Compare(a.RD[:], b.RD[:]) < 0 }},
 }
 
-// decide returns the best usable path to a prefix, or nil. It tells lost, unless
-// that is nil, which rule put each other usable path out.
-func (v *vrf) decide(prefix netip.Prefix, lost func(*path, rule)) *path {
+// The rules up to these are about the route itself, and about that and the cost of reaching it.
+const (
+	attributeRules = 4
+	costRules      = 6
+)
+
+// decide returns the best usable one of a prefix's imported paths, or nil.
+// It tells lost, unless that is nil, which rule put each other usable path out.
+func (v *vrf) decide(prefix netip.Prefix, paths []*path, lost func(*path, rule)) *path {
 	// RFC 4577 §4.2.7.4 has a route over a sham link forward by BGP's. That must
 	// lead to the link's far end: a second PE of the near site learns the prefix
 	// over the same link, exports it too, and would send the packets back here.
 	if end, overSham := v.shamEnds[prefix]; overSham {
-		if far := contest(v.candidates[netip.PrefixFrom(end, end.BitLen())], rules, nil); far != nil {
+		if far := contest(v.viewImports(v.candidates[netip.PrefixFrom(end, end.BitLen())]), rules, nil); far != nil {
 			first := rule{"leads to the far end of the sham link", func(a, b *path) bool { return a.via == far.via && b.via != far.via }}
-			return contest(v.candidates[prefix], append([]rule{first}, rules...), lost)
+			return contest(paths, append([]rule{first}, rules...), lost)
 		}
 	}
-	return contest(v.candidates[prefix], rules, lost)
+	return contest(paths, rules, lost)
+}
+
+// outranked says by which rule, if any, the best path from the VPN beats the best from a CE.
+// RFC 4271 §9.1.2.2: only after these rules does an external path beat an internal one.
+//
+// A path without an AS is another PE's static or OSPF route, perhaps a last resort, and is
+// no shorter way to the customer for that. Only its local preference counts.
+func outranked(learned, imported *path) (rule, bool) {
+	if learned == nil || imported == nil {
+		return rule{}, false
+	}
+	for _, r := range rules[:attributeRules] {
+		if r.beats(imported, learned) {
+			return r, true
+		}
+		if r.beats(learned, imported) || imported.attributes().ASPathLength == 0 {
+			break
+		}
+	}
+	return rule{}, false
+}
+
+// equals returns the paths that share the best one's traffic: those through the
+// same neighboring AS that lose only a tie-break, with one for each next hop.
+func (v *vrf) equals(best *path, paths []*path) (chosen []*path) {
+	most := int(v.options().MaxPaths)
+	if most == 1 || v.onlyOneWay(best, paths) {
+		return nil
+	}
+	others := slices.DeleteFunc(slices.Clone(paths), func(p *path) bool {
+		return !p.usable() || p.local != nil || p.attributes().NeighborAS != best.attributes().NeighborAS || redistributes(p, best) ||
+			slices.ContainsFunc(rules[:costRules], func(r rule) bool { return r.beats(best, p) })
+	})
+	for last := best; len(chosen)+1 < most; chosen = append(chosen, last) {
+		others = slices.DeleteFunc(others, func(p *path) bool { return p.attributes().NextHop == last.attributes().NextHop })
+		if last = contest(others, rules, nil); last == nil {
+			break
+		}
+	}
+	return chosen
+}
+
+// onlyOneWay is true if no other path may stand beside the best one. Over a sham
+// link, any other PE may have the prefix from this very link, as in decide.
+func (v *vrf) onlyOneWay(best *path, paths []*path) bool {
+	if len(paths) < 2 || best.local != nil {
+		return true
+	}
+	_, overSham := v.shamEnds[best.Prefix]
+	return overSham
 }
 
 // backup returns the path that would win if the best one's PE were gone, or nil. Packets
 // that take it early so go nowhere that the decision would not send them next.
-func (v *vrf) backup(prefix netip.Prefix, best *path) *path {
-	// Any other PE may have the prefix from this very sham link, as in decide.
-	if _, overSham := v.shamEnds[prefix]; overSham || best.local != nil || len(v.candidates[prefix]) < 2 {
+func (v *vrf) backup(best *path, paths []*path) *path {
+	if best.fromCE() || v.onlyOneWay(best, paths) {
 		return nil
 	}
 	var room [8]*path
 	others := room[:0]
-	for _, p := range v.candidates[prefix] {
+	for _, p := range paths {
 		if p.via != best.via {
 			others = append(others, p)
 		}
@@ -121,48 +175,17 @@ func contest(paths []*path, rules []rule, lost func(*path, rule)) *path {
 }
 
 func (p *path) usable() bool {
-	return p.local != nil || p.via.tunnel && p.sound()
+	return (p.via == nil || p.via.tunnel) && p.sound()
 }
 
-// sound is true of a neighbor's path that needs only a tunnel.
-func (p *path) sound() bool { return p.label >= mpls.FirstUnreserved && p.attributes().Fault == "" }
+// sound is true of a path that needs no more than a tunnel.
+func (p *path) sound() bool {
+	return (p.via == nil || p.label >= mpls.FirstUnreserved) && p.attributes().Fault == ""
+}
 
 func (e *engine) whyUnusable(p *path) string {
 	if p.sound() {
 		return e.bus.Tunnels.WhyNot(p.via.address)
 	}
 	return cmp.Or(p.attributes().Fault, fmt.Sprintf("its label, %d, is reserved and identifies no VPN", uint32(p.label)))
-}
-
-// install brings the VRF's RIB up to date with its candidates for a prefix.
-func (v *vrf) install(prefix netip.Prefix) {
-	if undecided := v.e.undecided; undecided != nil {
-		if undecided[v] == nil {
-			undecided[v] = map[netip.Prefix]struct{}{}
-		}
-		undecided[v][prefix] = struct{}{}
-		return
-	}
-	if len(v.candidates[prefix]) == 0 {
-		delete(v.candidates, prefix)
-	}
-	noteRivals(v.candidates[prefix])
-	best := v.decide(prefix, nil)
-	v.debugDecision(prefix, best)
-	if delete(v.unusable, prefix); best == nil && len(v.candidates[prefix]) > 0 {
-		v.unusable[prefix] = struct{}{}
-	}
-	if best == nil {
-		v.rib.Delete(prefix)
-		return
-	}
-	attributes := best.attributes()
-	v.rib.Set(nsm.Route{
-		Prefix:   prefix,
-		NextHops: best.forwarding(v.backup(prefix, best)),
-		Distance: nsm.DistanceIBGP,
-		Metric:   attributes.MED,
-		NoMetric: !attributes.HasMED,
-		OSPF:     vpn.DecodeOSPF(attributes.Communities.List()),
-	})
 }

@@ -4,7 +4,9 @@ import (
 	"context"
 	"log/slog"
 	"net/netip"
+	"sync"
 
+	"github.com/selvedge-pe/selvedge/bgpvpn/internal/edge"
 	"github.com/selvedge-pe/selvedge/bgpvpn/internal/speaker"
 	"github.com/selvedge-pe/selvedge/internal/loop"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
@@ -23,6 +25,9 @@ type engine struct {
 	configured bool
 	desired    speaker.Desired
 	child      child
+	network    edge.Network
+	// edges has the goroutines of the sessions with CEs.
+	edges sync.WaitGroup
 	// restart is nil unless this router's own is under way.
 	restart *restart
 	// renewed says that an engine has panicked, and inherited has the VRFs whose routes and labels it left.
@@ -39,6 +44,8 @@ type engine struct {
 	backlog []*nextHop
 	// unlabelled has the VRFs that ask for a label again at the next change.
 	unlabelled []*vrf
+	// unwanted has the route targets that have lost their last importer, while VRFs are configured.
+	unwanted []vpn.RouteTarget
 	// undecided collects the prefixes to install, and is nil unless decisions wait.
 	undecided map[*vrf]map[netip.Prefix]struct{}
 }
@@ -47,6 +54,7 @@ func (m *Module) newEngine() *engine {
 	return &engine{
 		bus: m.bus, log: m.log, loop: loop.New(), intent: &m.intent, wanted: &m.vrfs,
 		child:     child{speak: m.speak},
+		network:   m.network,
 		neighbors: map[netip.Addr]*neighbor{},
 		vrfs:      map[string]*vrf{},
 		importers: map[vpn.RouteTarget][]*vrf{},
@@ -72,6 +80,7 @@ func (e *engine) run(ctx context.Context) {
 func (e *engine) release(ctx context.Context) {
 	for _, v := range e.vrfs {
 		v.stopWatching()
+		v.releaseCustomers(ctx.Err() != nil)
 	}
 	for _, n := range e.neighbors {
 		n.bfd.stop()
@@ -81,6 +90,7 @@ func (e *engine) release(ctx context.Context) {
 	}
 	e.child.stop(nil)
 	e.child.wait()
+	e.edges.Wait()
 }
 
 // succeed takes over from an engine that panicked, trusting as little of its state
@@ -89,7 +99,8 @@ func (e *engine) succeed(old *engine) *engine {
 	e.renewed, e.inherited = true, old.inherited
 	for _, v := range old.vrfs {
 		v.rib.MarkStale()
-		e.inherited = append(e.inherited, &vrf{name: v.name, rib: v.rib, label: v.label})
+		v.ceRIB.MarkStale()
+		e.inherited = append(e.inherited, &vrf{name: v.name, rib: v.rib, ceRIB: v.ceRIB, label: v.label})
 	}
 	return e
 }
@@ -97,8 +108,12 @@ func (e *engine) succeed(old *engine) *engine {
 // sweepInherited takes off the bus what the earlier engines left and this one has not renewed.
 func (e *engine) sweepInherited() {
 	for _, v := range e.inherited {
-		if v.rib.Sweep(); e.vrfs[v.name] == nil {
+		v.rib.Sweep()
+		v.ceRIB.Sweep()
+		if now := e.vrfs[v.name]; now == nil {
 			e.leaveBus(v)
+		} else if now.RD == nil {
+			e.releaseLabel(v)
 		}
 	}
 	e.inherited = nil

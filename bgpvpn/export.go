@@ -6,6 +6,7 @@ import (
 
 	"github.com/selvedge-pe/selvedge/bgpvpn/internal/speaker"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/internal/policy"
 	"github.com/selvedge-pe/selvedge/internal/vpn"
 )
 
@@ -26,6 +27,7 @@ func (e *engine) startExporting(v *vrf) {
 	for prefix := range v.shamEnds {
 		v.followSham(prefix, routes[prefix].ShamEnd)
 	}
+	clear(v.withheld)
 	for nlri := range v.exports {
 		if _, ok := routes[nlri.Prefix]; !ok {
 			e.withdraw(v, nlri)
@@ -38,6 +40,7 @@ func (e *engine) startExporting(v *vrf) {
 
 func (e *engine) stopExporting(v *vrf) {
 	v.stopWatching()
+	clear(v.withheld)
 	for prefix := range v.shamEnds {
 		v.followSham(prefix, netip.Addr{})
 	}
@@ -49,27 +52,35 @@ func (e *engine) stopExporting(v *vrf) {
 // exportable leaves out what came from the VPN. RFC 4577 §4.2.7.4: that is also
 // true of a route over a sham link.
 func exportable(route nsm.Route) bool {
-	protocol := route.Source.Protocol
-	return route.Prefix.Addr().Is4() && !route.ViaSham() &&
-		(protocol == nsm.Connected || protocol == nsm.Static || protocol == nsm.OSPF)
+	return route.Prefix.IsValid() && route.Source != nsm.VPNSource && !route.ViaSham() && !isRangeDiscard(route)
+}
+
+// isRangeDiscard is true of the route with which OSPF ends the loops that one of its ranges could cause.
+func isRangeDiscard(route nsm.Route) bool {
+	return route.Source.Protocol == nsm.OSPF && len(route.NextHops) > 0 && route.NextHops[0].Kind == nsm.Discard
 }
 
 // export follows the VRF's selected route to a prefix, which is zero if it has none.
 func (e *engine) export(v *vrf, prefix netip.Prefix, route nsm.Route) {
 	v.followSham(prefix, route.ShamEnd)
 	nlri := speaker.NLRI{RD: *v.RD, Prefix: prefix}
+	delete(v.withheld, prefix)
 	if !exportable(route) {
 		e.withdraw(v, nlri)
 		return
 	}
-	if e.restart != nil && e.restart.lacksRoutes && route.Distance > nsm.DistanceIBGP {
+	if e.recovering() && route.Distance > v.options().VPNDistance {
 		v.floating[prefix] = struct{}{}
 		e.withdraw(v, nlri)
 		return
 	}
-	attributes := v.attributesOf(route)
-	p := newPath(nlri, v.label, attributes)
+	p := newPath(nlri, v.label, v.attributesOf(route))
 	p.local = v
+	if p.attributes().Fault != "" {
+		v.withheld[prefix] = p
+		e.withdraw(v, nlri)
+		return
+	}
 	if old := v.exports[nlri]; old != nil && old.shared == p.shared {
 		return
 	}
@@ -94,21 +105,51 @@ func (e *engine) withdraw(v *vrf, nlri speaker.NLRI) {
 	}
 }
 
-// attributesOf leaves the next hop unset. The speaker fills in its router ID,
-// so a new one changes no path here.
+// baseAttributes are those of a VRF's route wherever it is sent, but for extended communities.
+func baseAttributes(route nsm.Route) speaker.Attributes {
+	a := speaker.Attributes{LocalPref: speaker.DefaultLocalPref, Origin: speaker.OriginIncomplete, Standards: route.Communities}
+	if kept, ok := route.Attributes(); ok {
+		a.LocalPref, a.Origin, a.Carried, a.MED, a.HasMED = kept.LocalPref, kept.Origin, kept.Carried, route.Metric, !route.NoMetric
+		a.SetASPath(kept.ASPath)
+	} else if route.OSPF.Type != 0 {
+		// RFC 4577 §4.2.6: the MED is the OSPF distance plus 1.
+		a.MED, a.HasMED = min(route.Metric, math.MaxUint32-1)+1, true
+	}
+	return a
+}
+
+// describeOutgoing is a route in the terms of a policy that decides how it is sent.
+func describeOutgoing(route nsm.Route, a speaker.Attributes) policy.Route {
+	described := policy.RouteOf(route)
+	described.Metric, described.NoMetric, described.LocalPreference = a.MED, !a.HasMED, a.LocalPref
+	described.ASPath, described.Distance = a.ASPath.Numbers(), 0
+	return described
+}
+
+// attributesOf has a Fault if the route is to stay out of the VPN. It leaves the next hop
+// unset: the speaker fills in its router ID, so a new one changes no path here.
 func (v *vrf) attributesOf(route nsm.Route) speaker.Attributes {
+	a, targets := baseAttributes(route), v.ExportTargets
+	if route.Communities.Has(vpn.NoAdvertise) {
+		a.Fault = "it has the community no-advertise"
+	} else if !v.ExportPolicy.IsZero() {
+		if changed, accepted := v.ExportPolicy.Apply(describeOutgoing(route, a)); !accepted {
+			a.Fault = "the VRF's export policy rejects it"
+		} else if obey(&a, changed); len(changed.RouteTargets) > 0 {
+			targets = changed.RouteTargets
+		}
+	}
 	var communities []vpn.Community
-	for _, target := range v.ExportTargets {
+	for _, target := range targets {
 		communities = append(communities, vpn.Community(target))
 	}
-	attributes := speaker.Attributes{
-		Communities: speaker.Pack(append(communities, route.OSPF.Communities()...)),
-		LocalPref:   speaker.DefaultLocalPref,
-		Origin:      speaker.OriginIncomplete,
+	if kept, _ := route.Attributes(); !kept.Site.IsZero() {
+		communities = append(communities, vpn.Community(kept.Site))
 	}
-	if route.OSPF.Type != 0 {
-		// RFC 4577 §4.2.6: the MED is the OSPF distance plus 1.
-		attributes.MED, attributes.HasMED = min(route.Metric, math.MaxUint32-1)+1, true
+	if a.Communities = speaker.Pack(append(communities, route.OSPF.Communities()...)); a.Size() > speaker.MaxSize {
+		a.Fault = tooLarge
 	}
-	return attributes
+	return a
 }
+
+const tooLarge = "its AS path and communities do not fit in an UPDATE"

@@ -97,7 +97,6 @@ func TestRoutesFromTheVPNAreNotExported(t *testing.T) {
 	simulate(t, twoNeighbors+acme, func(r *rig) {
 		r.tunnel(pe2, 10)
 		r.report(announce(pe2, "2:1", 100, "9:1"))
-		r.static("acme", netip.MustParsePrefix("2001:db8::/32"))
 		r.expect(r.advertised())
 
 		overBackdoor := nsm.Route{Prefix: far, Distance: nsm.DistanceOSPF, OSPF: vpn.OSPF{Type: vpn.IntraAreaRouter}}

@@ -14,7 +14,7 @@ var (
 	farther = netip.MustParsePrefix("192.168.3.0/24")
 
 	canRestart   = speaker.Restart{Capable: true, Time: time.Minute}
-	hasRestarted = speaker.Restart{Capable: true, Time: time.Minute, Restarted: true, Forwarding: true}
+	hasRestarted = speaker.Restart{Capable: true, Time: time.Minute, Restarted: true, Forwarding: speaker.IPv4}
 )
 
 const fartherViaPE2 = " 192.168.3.0/24 tunnel 10.0.0.2 label 100"
@@ -31,7 +31,9 @@ func announceFor(prefix netip.Prefix, from netip.Addr) speaker.Report {
 	return report
 }
 
-func endOfRIB(from netip.Addr) speaker.Report { return speaker.Report{Neighbor: from, EndOfRIB: true} }
+func endOfRIB(from netip.Addr) speaker.Report {
+	return speaker.Report{Neighbor: from, EndOfRIB: speaker.IPv4}
+}
 
 func (r *rig) lose(neighbor netip.Addr, loss uint64) {
 	r.report(speaker.Report{Neighbor: neighbor, Loss: loss}, session(neighbor, speaker.Idle))
@@ -61,7 +63,7 @@ func (r *rig) stale() (prefixes []string) {
 
 func (r *rig) expectFlushed(neighbor netip.Addr, want uint64) {
 	r.Helper()
-	if got, _ := r.speaker().desired.Flushes.Get(neighbor); got != want {
+	if got, _ := r.speaker().desired.Flushes.Get(neighbor); got.Loss != want {
 		r.Errorf("losses up to %d are no longer reflected, want %d", got, want)
 	}
 }

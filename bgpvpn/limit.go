@@ -16,10 +16,10 @@ type limit struct {
 	overflows int
 }
 
-func (l *limit) configure(config NeighborConfig) {
-	most := int(config.MaxRoutes)
-	l.exceeded = l.exceeded && most == l.max && !config.Shutdown
-	l.max, l.warning = most, (most*int(cmp.Or(config.MaxRoutesWarning, defaultWarning))+99)/100
+func (l *limit) configure(maxRoutes uint32, warning uint8, shutdown bool) {
+	most := int(maxRoutes)
+	l.exceeded = l.exceeded && most == l.max && !shutdown
+	l.max, l.warning = most, (most*int(cmp.Or(warning, defaultWarning))+99)/100
 }
 
 func (l *limit) reason() string {
@@ -36,12 +36,12 @@ func (e *engine) checkLimit(n *neighbor) {
 		l.exceeded, l.warned = true, false
 		l.overflows++
 		n.lastError, n.attempt = l.reason(), l.reason()
-		e.log.Error("route limit exceeded", "neighbor", n.address, "max-routes", l.max)
+		n.log.Error("route limit exceeded", "neighbor", n.address, "max-routes", l.max)
 		e.configureSession(n)
 		e.giveUp(n, n.attempt)
 	case count >= l.warning && !l.warned:
 		l.warned = true
-		e.log.Warn("route limit near", "neighbor", n.address, "routes", count, "max-routes", l.max)
+		n.log.Warn("route limit near", "neighbor", n.address, "routes", count, "max-routes", l.max)
 	case count < l.warning-l.warning/10-1: // so that a few flapping routes do not fill the log
 		l.warned = false
 	}

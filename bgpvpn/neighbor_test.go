@@ -28,7 +28,7 @@ func TestEveryKnobReachesTheSpeaker(t *testing.T) {
 	simulate(t, twoNeighbors, func(r *rig) {
 		desired := &r.speaker().desired.Neighbors
 		written := changes(r, desired)
-		want := speaker.Neighbor{Source: ownID, Families: []string{"vpnv4"}, HoldTime: 90 * time.Second, RestartTime: 120 * time.Second}
+		want := speaker.Neighbor{Source: ownID, Families: speaker.IPv4, HoldTime: 90 * time.Second, RestartTime: 120 * time.Second}
 		keys := "remote-as: 65000"
 		for key, change := range map[string]func(){
 			"source-address: 10.1.0.1":     func() { want.Source = netip.MustParseAddr("10.1.0.1") },
@@ -41,7 +41,7 @@ func TestEveryKnobReachesTheSpeaker(t *testing.T) {
 			change()
 			keys += ", " + key
 			r.apply("bgp: {as: 65000, neighbors: {10.0.0.2: {}, 10.0.0.3: {" + keys + "}}}")
-			if got, _ := desired.Get(pe3); !got.Equal(want) {
+			if got, _ := desired.Get(pe3); got != want {
 				r.Errorf("%s: got %+v", keys, got)
 			}
 			r.expect(written(), "10.0.0.3")
@@ -62,7 +62,7 @@ func TestSessionThatIsDownSaysWhy(t *testing.T) {
 		expect("Active received 0 drops 0: passive: waiting for the neighbor to connect")
 		r.report(trouble(pe2, speaker.Ended, "wrong AS"))
 		expect("Active received 0 drops 0: wrong AS")
-		r.report(speaker.Report{Neighbor: pe2, Session: &speaker.Session{State: speaker.Established, NoFamily: true}})
+		r.report(speaker.Report{Neighbor: pe2, Session: &speaker.Session{State: speaker.Established, Lacks: speaker.IPv4}})
 		expect("Established received 0 drops 0: the neighbor does not offer VPNv4; activate that family there")
 		time.Sleep(time.Minute)
 		r.report(session(pe2, speaker.Established), announce(pe2, "2:1", 100), trouble(pe2, speaker.Malformed, "bad"))

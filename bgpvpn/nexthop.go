@@ -141,6 +141,9 @@ func (p *path) forwarding(backup *path) []nsm.NextHop {
 	if p.local != nil {
 		return p.local.lookup
 	}
+	if p.fromCE() {
+		return []nsm.NextHop{{Interface: p.neighbor.ce.circuit.name, Gateway: p.attributes().NextHop}}
+	}
 	key := hopsKey{label: p.label}
 	if backup != nil {
 		key.backup, key.backupLabel = backup.via.address, backup.label

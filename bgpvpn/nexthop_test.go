@@ -122,7 +122,7 @@ func TestManyPrefixesMoveInShortTurnsAndNoneIsWithdrawn(t *testing.T) {
 // longest wait for the loop meanwhile with the whole.
 func BenchmarkTunnelLoss(b *testing.B) {
 	bus := nsm.New(nsm.Platform{})
-	m := newModule(bus, slog.New(slog.DiscardHandler), nil)
+	m := newModule(bus, slog.New(slog.DiscardHandler), nil, nil)
 	e := m.engine.Load()
 	m.ApplyVRFs(must(decode(acme)).VRFs)
 	go m.Run(b.Context())

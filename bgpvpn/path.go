@@ -8,7 +8,8 @@ import (
 	"github.com/selvedge-pe/selvedge/internal/mpls"
 )
 
-// A path is one source's route to one VPN prefix. It never changes, but for its
+// A path is one source's route to one VPN prefix or, from a CE, to a plain one. It never
+// changes, but for its
 // epoch: an update replaces it.
 type path struct {
 	speaker.NLRI
@@ -17,7 +18,7 @@ type path struct {
 	// Most routes share their attributes with many others.
 	shared unique.Handle[speaker.Attributes]
 
-	// A path has a neighbor and a next hop, or else a local VRF.
+	// A path has a neighbor and a next hop, or only a neighbor if that is a CE, or else a local VRF.
 	neighbor *neighbor
 	via      *nextHop
 	local    *vrf
@@ -28,6 +29,8 @@ func newPath(nlri speaker.NLRI, label mpls.Label, attributes speaker.Attributes)
 }
 
 func (p *path) attributes() speaker.Attributes { return p.shared.Value() }
+
+func (p *path) fromCE() bool { return p.neighbor != nil && p.neighbor.ce != nil }
 
 func (p *path) stale() bool { return p.neighbor != nil && p.epoch != p.neighbor.epoch }
 
@@ -58,6 +61,15 @@ func (e *engine) replace(table map[speaker.NLRI]*path, nlri speaker.NLRI, p *pat
 	}
 	for _, v := range affected {
 		v.install(nlri.Prefix)
+	}
+}
+
+// hold puts a path, or nil for none, in a neighbor's table.
+func (e *engine) hold(n *neighbor, nlri speaker.NLRI, p *path) {
+	if n.ce != nil {
+		n.ce.replace(nlri, p)
+	} else {
+		e.replace(n.paths, nlri, p)
 	}
 }
 

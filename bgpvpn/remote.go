@@ -38,7 +38,7 @@ func (l *VPNLabels) add(more VPNLabels) {
 	l.Routes, l.Lowest, l.Highest = l.Routes+more.Routes, min(l.Lowest, more.Lowest), max(l.Highest, more.Highest)
 }
 
-// LabelsFrom lists, by name, the VRFs that import sound routes which lead to a PE.
+// LabelsFrom lists, by name, the VRFs whose targets take sound routes which lead to a PE.
 func (m *Module) LabelsFrom(ctx context.Context, pe netip.Addr) ([]VPNLabels, error) {
 	e := m.engine.Load()
 	return loop.Rows(ctx, e.loop, func() []VPNLabels { return e.labelsFrom(pe) }, func(a, b VPNLabels) int { return cmp.Compare(a.VRF, b.VRF) })

@@ -1,6 +1,7 @@
 package bgpvpn
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -27,11 +28,16 @@ const (
 type restart struct {
 	// lacksRoutes says that the neighbors' paths were lost too.
 	lacksRoutes bool
-	deferral    *loop.Timer
+	// announced is when the speaker was let announce, and zero until then.
+	announced time.Time
+	deferral  *loop.Timer
 	// check calls advance, which must not run inside a topic's handler.
 	check  *loop.Timer
 	cancel func()
 }
+
+// recovering is true while a restart has yet to bring back all routes.
+func (e *engine) recovering() bool { return e.restart != nil && e.restart.lacksRoutes }
 
 // recover begins a restart with nothing but the notes.
 func (e *engine) recover() {
@@ -59,9 +65,21 @@ func (e *engine) beginRestart() {
 		r.cancel = e.bus.Restart.After(e.loop, e.advance, nsm.SiteRoutes, nsm.Transport)
 		e.restart = r
 	}
+	e.restart.announced = time.Time{}
 }
 
-// review follows any change in the neighbors, but for their routes.
+// reviewAfter follows a change in one neighbor, but for its routes.
+func (e *engine) reviewAfter(n *neighbor) {
+	if n.ce == nil {
+		e.review()
+		return
+	}
+	if n.ce.note(); e.recovering() {
+		e.restart.check.Reset(0)
+	}
+}
+
+// review follows any change in the core's neighbors, but for their routes.
 func (e *engine) review() {
 	var present []string
 	for _, n := range e.neighbors {
@@ -90,11 +108,14 @@ func (e *engine) advance() {
 	}
 	e.wanted.CatchUp(e.loop)
 	unheard, deferring := e.unheard()
+	if sites := e.unheardCustomers(); len(sites) > 0 {
+		unheard, deferring = append(unheard, sites...), true
+	}
 	overdue := !e.restart.deferral.Running()
 	if len(unheard) == 0 || overdue {
 		e.finishRestart(unheard)
 	} else {
-		e.bus.Restart.Explain(restartTask, "the routes of "+strings.Join(unheard, ", "))
+		e.bus.Restart.Explain(restartTask, "the routes of "+summarize(unheard))
 	}
 	if phase, _ := e.desired.Phase.Get(struct{}{}); phase == speaker.Deferring && (!deferring || overdue) {
 		for _, v := range e.vrfs {
@@ -104,7 +125,37 @@ func (e *engine) advance() {
 			phase = speaker.Overdue
 		}
 		e.desired.Phase.Set(struct{}{}, phase)
+		if e.restart != nil {
+			e.restart.announced = time.Now()
+			e.restart.check.Within(quietTime)
+		}
 	}
+}
+
+func summarize(names []string) string {
+	const most = 20
+	if len(names) > most {
+		return fmt.Sprintf("%s and %d more", strings.Join(names[:most], ", "), len(names)-most)
+	}
+	return strings.Join(names, ", ")
+}
+
+// unheardCustomers lists the CEs whose routes are not all back. Nothing is announced without them.
+func (e *engine) unheardCustomers() (names []string) {
+	if !e.recovering() {
+		return nil
+	}
+	for c := range e.customers() {
+		if c.awaited {
+			c.vrf.table.Interfaces.CatchUp(e.loop)
+			c.awaited = e.expects(c.neighbor) && (c.session.State != speaker.Established || !e.heardAll(c.neighbor))
+		}
+		if c.awaited {
+			names = append(names, c.address.String()+" in "+c.vrf.name)
+		}
+	}
+	slices.Sort(names)
+	return names
 }
 
 // unheard lists the neighbors whose routes are not all back, and says whether
@@ -125,6 +176,7 @@ func (e *engine) unheard() (names []string, deferring bool) {
 		switch {
 		case n.capability != nil && !n.capability.Capable:
 		case n.session.Restart.Restarted && e.quiet(n):
+		case n.session.Constrained && e.quiet(n): // It may be waiting for our memberships.
 		default:
 			deferring = true
 		}
@@ -135,15 +187,25 @@ func (e *engine) unheard() (names []string, deferring bool) {
 
 // heardAll is for an established neighbor.
 func (e *engine) heardAll(n *neighbor) bool {
-	if n.session.Restart.Capable && !n.session.NoFamily {
-		return n.endOfRIB
+	families := n.exchanged()
+	ended := families != 0 && families&^n.endOfRIB == 0
+	// Its End-of-RIB may come before it has our memberships, and so before the routes that they ask for.
+	if n.session.Constrained && e.config.restart.Enabled {
+		if e.restart.announced.IsZero() || !e.silentSince(e.restart.announced) || !e.quiet(n) {
+			return false
+		}
 	}
-	return n.endOfRIB || e.quiet(n)
+	if n.session.Restart.Capable && families != 0 {
+		return ended
+	}
+	return ended || e.quiet(n)
 }
 
-// quiet has the restart look again when it may have become true.
-func (e *engine) quiet(n *neighbor) bool {
-	left := quietTime - time.Since(n.lastNews)
+func (e *engine) quiet(n *neighbor) bool { return e.silentSince(n.lastNews) }
+
+// silentSince has the restart look again when it may have become true.
+func (e *engine) silentSince(start time.Time) bool {
+	left := quietTime - time.Since(start)
 	if left > 0 {
 		e.restart.check.Within(left)
 	}
@@ -172,10 +234,15 @@ func (e *engine) finishRestart(unheard []string) {
 	for _, v := range e.vrfs {
 		e.exportFloating(v)
 	}
+	for c := range e.customers() {
+		c.awaited = false
+		c.note()
+		c.startAnnouncing()
+	}
 	e.review()
 	e.bus.Restart.Finish(restartTask)
 	if len(unheard) > 0 {
-		e.log.Warn("restart ended at the deferral time", "unheard", strings.Join(unheard, " "))
+		e.log.Warn("restart ended at the deferral time", "unheard", summarize(unheard))
 	} else {
 		e.log.Info("restart complete")
 	}

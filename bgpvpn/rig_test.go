@@ -20,6 +20,7 @@ import (
 	"github.com/selvedge-pe/selvedge/internal/loop"
 	"github.com/selvedge-pe/selvedge/internal/mpls"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/internal/policy"
 	"github.com/selvedge-pe/selvedge/internal/vpn"
 )
 
@@ -55,6 +56,7 @@ type document struct {
 	RouterID netip.Addr           `json:"router-id" default:"10.0.0.1"`
 	BGP      *Config              `json:"bgp"`
 	VRFs     map[string]VRFConfig `json:"vrfs"`
+	policy.Definitions
 }
 
 func decode(text string) (document, error) {
@@ -68,7 +70,8 @@ func decode(text string) (document, error) {
 	for name, v := range d.VRFs {
 		v.Validate(p.At("vrfs", name))
 	}
-	return d, p.Err()
+	policy.Check(d, policy.Scope{d.Definitions}, p)
+	return policy.Bind(d, policy.Scope{d.Definitions}), p.Err()
 }
 
 // A fakeSpeaker stands for one child process.
@@ -86,10 +89,11 @@ type fakeSpeaker struct {
 // A rig is a module on a bus. Each of its actions returns once all is quiet.
 type rig struct {
 	*testing.T
-	bus    *nsm.Bus
-	module *Module
-	stop   func()
-	log    strings.Builder // to be read while all is quiet
+	bus     *nsm.Bus
+	module  *Module
+	stop    func()
+	network network
+	log     strings.Builder // to be read while all is quiet
 
 	mu       sync.Mutex
 	speakers []*fakeSpeaker
@@ -105,7 +109,7 @@ func simulateFrom(t *testing.T, prepare func(*rig), configuration string, body f
 	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
 		r := &rig{T: t, bus: nsm.New(nsm.Platform{})}
-		r.module = newModule(r.bus, slog.New(slog.NewTextHandler(&r.log, nil)), r.speak)
+		r.module = newModule(r.bus, slog.New(slog.NewTextHandler(&r.log, nil)), r.speak, &r.network)
 		if prepare != nil {
 			r.bus.Restart.Open()
 			prepare(r)
@@ -217,7 +221,7 @@ func (r *rig) label(vrf string) mpls.Label {
 func (r *rig) imported() (lines []string) {
 	for name, table := range r.bus.Tables.Snapshot() {
 		for _, c := range table.RIB.Candidates() {
-			if c.Source.Protocol == nsm.BGP {
+			if c.Source == nsm.VPNSource {
 				lines = append(lines, fmt.Sprintf("%s %s %s", name, c.Prefix, c.NextHops[0]))
 			}
 		}

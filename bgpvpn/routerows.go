@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"slices"
 	"sort"
+	"strings"
 	"unique"
 
 	"github.com/selvedge-pe/selvedge/bgpvpn/internal/speaker"
@@ -17,9 +18,11 @@ import (
 
 // The values of RouteRow.Status.
 const (
-	statusExported = "exported"
-	statusBest     = "best"
-	statusUnused   = "unused"
+	statusExported  = "exported"
+	statusBest      = "best"
+	statusUnused    = "unused"
+	statusWithheld  = "withheld"
+	statusMultipath = "multipath"
 )
 
 // A RouteRow is one VPN route as one VRF sees it.
@@ -27,7 +30,7 @@ type RouteRow struct {
 	VRF           string                 `json:"vrf" show:"VRF" doc:"The VRF that imports or exports the route; empty if none does."`
 	Prefix        netip.Prefix           `json:"prefix" show:"PREFIX" doc:"The customer's prefix."`
 	RD            vpn.RouteDistinguisher `json:"rd" show:"RD" doc:"The route distinguisher."`
-	Status        string                 `json:"status" show:"STATUS" doc:"exported; best, if it is offered to the VRF's routing table; or unused."`
+	Status        string                 `json:"status" show:"STATUS" doc:"exported; withheld, if the VRF keeps it out of the VPN; best, if it is offered to the VRF's routing table; multipath, if it shares the best one's traffic; or unused."`
 	Backup        bool                   `json:"backup,omitempty" show:"BACKUP" doc:"Whether this unused route takes over as soon as the label path of the best one goes."`
 	From          string                 `json:"from" show:"FROM" doc:"The neighbor that sent the route, or the VRF of this router that exports it."`
 	NextHop       netip.Addr             `json:"next-hop" show:"NEXT HOP" doc:"The PE that the route leads to."`
@@ -35,6 +38,10 @@ type RouteRow struct {
 	LocalPref     uint32                 `json:"local-pref" doc:"The local preference."`
 	MED           *uint32                `json:"med,omitempty" show:"MED" doc:"The multi-exit discriminator, if the route has one."`
 	RouteTargets  []vpn.RouteTarget      `json:"route-targets,omitempty" doc:"The route's targets."`
+	ASPath        string                 `json:"as-path,omitempty" doc:"The AS path, with any set in braces."`
+	Origin        string                 `json:"origin" doc:"igp, egp or incomplete."`
+	Communities   []vpn.Standard         `json:"communities,omitempty" doc:"The route's communities."`
+	SiteOfOrigin  vpn.SiteOfOrigin       `json:"site-of-origin,omitzero" doc:"The site that it came from, if that is marked."`
 	OSPFRouteType uint8                  `json:"ospf-route-type,omitempty" doc:"For a route from OSPF: 1 or 2 intra-area, 3 inter-area, 5 external, 7 NSSA; 129 for the end of a sham link."`
 	OSPFArea      netip.Addr             `json:"ospf-area,omitzero" doc:"The area of a route from OSPF."`
 	OSPFDomainID  vpn.DomainID           `json:"ospf-domain-id,omitzero" doc:"The OSPF domain, unless it is NULL."`
@@ -75,7 +82,7 @@ func (m *Module) Strays(ctx context.Context) ([]RouteRow, error) {
 	})
 }
 
-// A slot is what may give rows: a path that a VRF exports, a prefix that it
+// A slot is what may give rows: a path that a VRF exports or withholds, a prefix that it
 // imports (without a path), or a neighbor's path that none may import (without a VRF).
 type slot struct {
 	vrf    *vrf
@@ -114,6 +121,9 @@ func (e *engine) slots(only []string, to netip.Prefix) []slot {
 	for _, v := range vrfs {
 		for nlri, p := range v.exports {
 			add(slot{v, nlri.Prefix, p})
+		}
+		for prefix, p := range v.withheld {
+			add(slot{v, prefix, p})
 		}
 		for prefix := range v.candidates {
 			add(slot{v, prefix, nil})
@@ -180,26 +190,46 @@ func (w rowWriter) appendSlot(rows []RouteRow, s slot) []RouteRow {
 		return rows
 	case v == nil:
 		return w.appendRow(rows, s.path, "", statusUnused, cmp.Or(s.path.attributes().Fault, "no VRF imports any of its route targets"))
+	case s.path != nil && s.path.attributes().Fault != "":
+		return w.appendRow(rows, s.path, v.name, statusWithheld, s.path.attributes().Fault)
 	case s.path != nil:
-		return w.appendRow(rows, s.path, v.name, statusExported, "")
+		return w.appendRow(rows, s.path, v.name, statusExported, w.whyUnsent(s.prefix))
 	}
 	var room [8]*path
-	losers := room[:0]
-	best := v.decide(s.prefix, func(p *path, r rule) {
+	losers, paths := room[:0], v.viewImports(v.candidates[s.prefix])
+	best := v.decide(s.prefix, paths, func(p *path, r rule) {
 		losers, rows = append(losers, p), w.appendRow(rows, p, v.name, statusUnused, "another path "+r.winner)
 	})
 	if best != nil {
-		if at := slices.Index(losers, v.backup(s.prefix, best)); at >= 0 {
-			rows[len(rows)-len(losers)+at].Backup = true
+		lost, equals := rows[len(rows)-len(losers):], v.equals(best, paths)
+		for _, p := range equals {
+			row := &lost[slices.Index(losers, p)]
+			row.Status, row.Reason = statusMultipath, ""
+		}
+		if at := slices.Index(losers, v.backup(best, paths)); at >= 0 && len(equals) == 0 {
+			lost[at].Backup = true
 		}
 		rows = w.appendRow(rows, best, v.name, statusBest, "")
 	}
-	for _, p := range v.candidates[s.prefix] {
+	for _, p := range paths {
 		if !p.usable() {
 			rows = w.appendRow(rows, p, v.name, statusUnused, w.whyNotUsable(p))
 		}
 	}
 	return rows
+}
+
+// whyUnsent is for an exported prefix.
+func (e *engine) whyUnsent(prefix netip.Prefix) string {
+	for _, n := range e.neighbors {
+		if n.families.Covers(prefix) {
+			return ""
+		}
+	}
+	if len(e.neighbors) == 0 {
+		return ""
+	}
+	return "no neighbor has " + strings.ToLower(speaker.FamilyOf(prefix.Addr()).String()) + " among its families"
 }
 
 func (w rowWriter) whyNotUsable(p *path) string {
@@ -231,8 +261,8 @@ func noteOverruled(rows []RouteRow, rib *nsm.RIB) {
 		if at == len(rows) || rows[at].Prefix != prefix || rows[at].Status != statusBest { // It sorts first.
 			continue
 		}
-		if selected, ok := rib.Selected.Get(prefix); ok && selected.Source.Protocol != nsm.BGP && !selected.ViaSham() {
-			rows[at].Reason = "the " + selected.Source.Protocol.String() + " route is preferred"
+		if selected, ok := rib.Selected.Get(prefix); ok && selected.Source != nsm.VPNSource && !selected.ViaSham() {
+			rows[at].Reason = "the " + selected.Source.Noun() + " route is preferred"
 		}
 	}
 }
@@ -250,6 +280,10 @@ func (w rowWriter) appendRow(rows []RouteRow, p *path, vrf, status, reason strin
 	return rows
 }
 
+func originName(origin uint8) string {
+	return [...]string{"igp", "egp", "incomplete"}[min(origin, speaker.OriginIncomplete)]
+}
+
 // model fills in what follows from a path's origin.
 func (w rowWriter) model(p *path) RouteRow {
 	attributes := p.attributes()
@@ -257,6 +291,7 @@ func (w rowWriter) model(p *path) RouteRow {
 	row := RouteRow{
 		LocalPref: attributes.LocalPref, RouteTargets: slices.Collect(attributes.Communities.Targets()),
 		OSPFRouteType: uint8(ospf.Type), OSPFDomainID: ospf.Domain,
+		ASPath: attributes.ASPath.String(), Origin: originName(attributes.Origin), Communities: attributes.Standards.List(), SiteOfOrigin: attributes.Communities.Site(),
 	}
 	if p.local != nil {
 		row.From, row.NextHop = p.local.owner(), w.config.identity.RouterID

@@ -35,7 +35,10 @@ type NeighborRow struct {
 	Overflows            int             `json:"overflows,omitempty" doc:"How often it has sent more."`
 	BFD                  string          `json:"bfd,omitempty" show:"BFD" doc:"With BFD: up, down, or off if the neighbor has switched it off."`
 	LastError            string          `json:"last-error,omitempty" doc:"Why the session last ended or was refused."`
-	Reason               string          `json:"reason,omitempty" show:"REASON" doc:"Why the session is not established, or carries no routes."`
+	Reason               string          `json:"reason,omitempty" show:"REASON" doc:"Why the session is not established, or does less than it is configured to."`
+
+	Families              []string `json:"families,omitempty" doc:"The families that the session carries."`
+	RouteTargetConstraint bool     `json:"route-target-constraint,omitempty" doc:"Whether both ends use route target constraint."`
 }
 
 // Neighbors lists the configured sessions by address.
@@ -60,6 +63,12 @@ func (e *engine) neighborRows() (rows []NeighborRow) {
 		if n.session.State == speaker.Established {
 			row.Uptime = config.Duration(time.Since(n.since).Truncate(time.Second))
 			row.RouterID, row.HoldTime = n.session.RouterID, config.Duration(n.session.HoldTime)
+			row.RouteTargetConstraint = n.session.Constrained
+			for _, name := range slices.Sorted(maps.Keys(familiesByName)) {
+				if n.exchanged()&familiesByName[name] != 0 {
+					row.Families = append(row.Families, name)
+				}
+			}
 		}
 		rows = append(rows, row)
 	}
@@ -81,8 +90,10 @@ func (e *engine) whyDown(n *neighbor, wanted speaker.Neighbor) string {
 	switch {
 	case n.limit.exceeded:
 		return n.limit.reason()
-	case n.session.State == speaker.Established && n.session.NoFamily:
-		return "the neighbor does not offer VPNv4; activate that family there"
+	case n.session.State == speaker.Established && n.session.Lacks != 0:
+		return "the neighbor does not offer " + n.session.Lacks.String() + "; activate that family there"
+	case n.session.State == speaker.Established && wanted.Constrained && !n.session.Constrained:
+		return "the neighbor does not offer route target constraint, and so sends every route"
 	case n.session.State == speaker.Established:
 		return ""
 	case wanted.Shutdown:
@@ -103,6 +114,8 @@ type VRFRow struct {
 	ExportTargets []vpn.RouteTarget      `json:"export-targets,omitempty" show:"EXPORT" doc:"The route targets on its routes."`
 	Imported      int                    `json:"imported" show:"IMPORTED" doc:"The prefixes that it imports and has a usable path to."`
 	Unusable      int                    `json:"unusable" show:"UNUSABLE" doc:"The prefixes that it imports and has no usable path to."`
+	Rejected      int                    `json:"rejected,omitempty" doc:"The prefixes all of whose paths its import policy rejects."`
+	Withheld      int                    `json:"withheld,omitempty" doc:"The routes that it keeps out of the VPN, as by its export policy."`
 	Exported      int                    `json:"exported" show:"EXPORTED" doc:"The routes that it exports."`
 	Reason        string                 `json:"reason,omitempty" show:"REASON" doc:"Why no VPN traffic can reach the VRF."`
 }
@@ -128,6 +141,9 @@ func (e *engine) among(only []string) (vrfs []*vrf) {
 
 func (e *engine) vrfRows(only []string) (rows []VRFRow) {
 	for _, v := range e.among(only) {
+		if v.RD == nil {
+			continue
+		}
 		row := VRFRow{
 			VRF: v.name, RD: *v.RD, Label: uint32(v.label), Exported: len(v.exports),
 			ImportTargets: v.ImportTargets, ExportTargets: v.ExportTargets,
@@ -138,7 +154,8 @@ func (e *engine) vrfRows(only []string) (rows []VRFRow) {
 		} else if row.Reason == "" && len(v.ExportTargets) == 0 {
 			row.Reason = "it has no export targets"
 		}
-		row.Imported, row.Unusable = len(v.candidates)-len(v.unusable), len(v.unusable)
+		row.Imported, row.Unusable = v.imported(), len(v.unusable)
+		row.Rejected, row.Withheld = len(v.rejected), len(v.withheld)
 		rows = append(rows, row)
 	}
 	return rows

@@ -17,13 +17,15 @@ type Protocol uint8
 const (
 	Connected Protocol = iota + 1
 	Static
+	// Kernel routes are those that others have put in Linux.
+	Kernel
 	OSPF
 	BGP
 	LDP
 )
 
 func (p Protocol) String() string {
-	return [...]string{"none", "connected", "static", "ospf", "bgp", "ldp"}[p]
+	return [...]string{"none", "connected", "static", "kernel", "ospf", "bgp", "ldp"}[p]
 }
 
 // The default administrative distances. The lowest wins.

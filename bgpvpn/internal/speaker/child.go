@@ -2,7 +2,6 @@ package speaker
 
 import (
 	"bufio"
-	"cmp"
 	"context"
 	"encoding/gob"
 	"fmt"
@@ -13,10 +12,13 @@ import (
 	"sync"
 	"syscall"
 	"time"
+	"unique"
 
 	api "github.com/osrg/gobgp/v3/api"
 	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
 	"github.com/osrg/gobgp/v3/pkg/server"
+
+	"github.com/selvedge-pe/selvedge/internal/vpn"
 )
 
 // maxReports bounds a batch of reports.
@@ -42,6 +44,8 @@ type child struct {
 	lastLoss uint64
 	standIns *standIns
 
+	constraints constraints
+
 	mu        sync.Mutex
 	gate      net.Conn                // nil unless announcements are deferred
 	neighbors map[netip.Addr]Neighbor // what the server holds
@@ -62,7 +66,8 @@ func Serve() error {
 	c := &child{
 		reports: make(chan Report, 4*maxReports), connected: make(chan struct{}, 1),
 		progress: map[netip.Addr]api.PeerState_SessionState{}, neighbors: map[netip.Addr]Neighbor{},
-		losses: map[netip.Addr]loss{},
+		losses:      map[netip.Addr]loss{},
+		constraints: constraints{advertised: map[NLRI]unique.Handle[Communities]{}, wanted: map[netip.Addr]map[string]vpn.RouteTarget{}},
 	}
 	decoder := gob.NewDecoder(bufio.NewReader(os.Stdin))
 	if err := decoder.Decode(&c.identity); err != nil {
@@ -85,6 +90,8 @@ func Serve() error {
 				return c.stop(ctx)
 			case r.Update != nil:
 				err = c.advertise(ctx, *r.Update)
+			case r.Membership != nil:
+				err = c.join(ctx, r.Membership.Target, r.Membership.Left)
 			case r.Reset != nil:
 				c.reset(ctx, r.Reset.Key, r.Reset.Value)
 			case r.Flush != nil:
@@ -104,17 +111,25 @@ func Serve() error {
 }
 
 func (c *child) start(ctx context.Context) error {
-	c.identity.Listen = cmp.Or(c.identity.Listen, netip.AddrPortFrom(netip.IPv4Unspecified(), bgp.BGP_PORT))
+	var device string
+	if !c.identity.Listen.IsValid() {
+		c.identity.Listen, device = netip.AddrPortFrom(netip.IPv4Unspecified(), bgp.BGP_PORT), firstDevice
+	}
 	c.echoes = &echoes{routerID: c.identity.RouterID, reports: c.reports, latest: map[netip.Addr]map[NLRI]struct{}{}}
 	c.log = c.newListener(ctx)
 	c.server = server.NewBgpServer(server.LoggerOption(c.log))
 	go c.server.Serve()
 	go closeLostSockets(ctx, c.connected)
 	if err := c.server.StartBgp(ctx, &api.StartBgpRequest{Global: &api.Global{
-		Asn: c.identity.AS, RouterId: c.identity.RouterID.String(),
+		Asn: c.identity.AS, RouterId: c.identity.RouterID.String(), BindToDevice: device,
 		ListenAddresses: []string{c.identity.Listen.Addr().String()}, ListenPort: int32(c.identity.Listen.Port()),
 	}}); err != nil {
 		return err
+	}
+	if device != "" {
+		if err := shareListener(); err != nil {
+			return err
+		}
 	}
 	var err error
 	if c.standIns, err = newStandIns(ctx, c.server, c.identity.AS); err != nil {

@@ -62,8 +62,14 @@ func (e *echoes) mark(neighbor netip.Addr, prefixes []bgp.AddrPrefixInterface, e
 }
 
 func nlriFrom(prefix bgp.AddrPrefixInterface) (NLRI, bool) {
-	p, ok := prefix.(*bgp.LabeledVPNIPAddrPrefix)
-	if !ok || p.RD == nil {
+	var p *bgp.LabeledVPNIPAddrPrefix
+	switch prefix := prefix.(type) {
+	case *bgp.LabeledVPNIPAddrPrefix:
+		p = prefix
+	case *bgp.LabeledVPNIPv6AddrPrefix:
+		p = &prefix.LabeledVPNIPAddrPrefix
+	}
+	if p == nil || p.RD == nil {
 		return NLRI{}, false
 	}
 	rd, err := p.RD.Serialize()
@@ -71,7 +77,10 @@ func nlriFrom(prefix bgp.AddrPrefixInterface) (NLRI, bool) {
 	if err != nil || !ok || len(rd) != len(vpn.RouteDistinguisher{}) {
 		return NLRI{}, false
 	}
-	return NLRI{vpn.RouteDistinguisher(rd), netip.PrefixFrom(address.Unmap(), int(p.IPPrefixLen())).Masked()}, true
+	if prefix.AFI() == bgp.AFI_IP {
+		address = address.Unmap()
+	}
+	return NLRI{vpn.RouteDistinguisher(rd), netip.PrefixFrom(address, int(p.IPPrefixLen())).Masked()}, true
 }
 
 // pass reports an update, unless an echo has overtaken it.

@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"math"
 	"net/netip"
-	"os"
-	"strconv"
 	"time"
 
 	api "github.com/osrg/gobgp/v3/api"
@@ -86,17 +84,10 @@ func (c *child) calledAgain(ctx context.Context, neighbor netip.Addr) {
 
 // hangUp ends this process's connections to an address, behind GoBGP's back.
 func hangUp(address netip.Addr) {
-	files, _ := os.ReadDir("/proc/self/fd")
-	for _, file := range files {
-		number, _ := strconv.Atoi(file.Name())
-		fd, err := unix.Dup(number) // the number may be used again at any moment
-		if err != nil {
-			continue
-		}
+	for fd := range ownFiles() {
 		far, _ := unix.Getpeername(fd)
 		if far, ok := far.(*unix.SockaddrInet4); ok && netip.AddrFrom4(far.Addr) == address {
 			_ = unix.Shutdown(fd, unix.SHUT_RDWR)
 		}
-		_ = unix.Close(fd)
 	}
 }

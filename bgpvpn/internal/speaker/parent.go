@@ -20,6 +20,7 @@ import (
 
 	"github.com/selvedge-pe/selvedge/internal/loop"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/internal/vpn"
 )
 
 const (
@@ -133,12 +134,22 @@ func instruct(ctx context.Context, encoder *gob.Encoder, identity Identity, desi
 		for _, c := range batch.Changes {
 			if c.Value != Deferring {
 				l.Post(func() {
+					desired.Memberships.CatchUp(l)
 					desired.Routes.CatchUp(l)
 					send([]request{{Announce: true, Overdue: c.Value == Overdue}})
 				})
 			}
 		}
 	}
+	defer desired.Memberships.WatchWhole(l, func(batch nsm.Batch[vpn.RouteTarget, struct{}]) {
+		var requests []request
+		for _, c := range batch.Changes {
+			requests = append(requests, request{Membership: &membershipChange{c.Key, c.Deleted}})
+		}
+		if len(requests) > 0 {
+			send(requests)
+		}
+	})()
 	unwatchNeighbors, unwatchPhase := func() {}, func() {}
 	unwatchRoutes := desired.Routes.Watch(l, func(batch nsm.Batch[NLRI, Route]) {
 		requests := make([]request, len(batch.Changes))
@@ -156,7 +167,7 @@ func instruct(ctx context.Context, encoder *gob.Encoder, identity Identity, desi
 		}
 	})
 	defer watchOrders(l, &desired.Resets, func(c nsm.Change[netip.Addr, string]) { send([]request{{Reset: &c}}) })()
-	defer watchOrders(l, &desired.Flushes, func(c nsm.Change[netip.Addr, uint64]) { send([]request{{Flush: &c}}) })()
+	defer watchOrders(l, &desired.Flushes, func(c nsm.Change[netip.Addr, Flush]) { send([]request{{Flush: &c}}) })()
 	l.Run(ctx)
 	unwatchRoutes()
 	unwatchNeighbors()

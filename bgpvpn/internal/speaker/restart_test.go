@@ -86,7 +86,7 @@ func TestColdStartSetsNeitherBit(t *testing.T) {
 	peer := r.greet(peerA, hasRestarted)
 	r.expectOffer(peer, canRestart)
 	r.table(peer)
-	if got, want := r.awaitState(peerA, Established).Restart, (Restart{true, 120 * time.Second, true, true}); got != want {
+	if got, want := r.awaitState(peerA, Established).Restart, (Restart{true, 120 * time.Second, true, IPv4}); got != want {
 		t.Errorf("got %+v", got)
 	}
 	r.cancel(ErrRestart)
@@ -177,7 +177,7 @@ func TestStaleRoutesAreReflectedUntilFlushed(t *testing.T) {
 			expectSame(1)
 			r.awaitRoute(other) // no withdrawal was reported
 
-			r.Flushes.Set(peerA, loss)
+			r.Flushes.Set(peerA, Flush{loss, AllFamilies})
 			r.awaitUpdateWith(b, bgppeer.Hex("800f 12 0001 80"+otherNLRI))
 			r.must(a.Update(bgppeer.Unreach(sampleNLRI)))
 			r.awaitUpdateWith(b, bgppeer.Hex("800f 12 0001 80"+sampleNLRI))

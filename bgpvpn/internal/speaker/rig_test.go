@@ -91,7 +91,7 @@ func established(t *testing.T) (*rig, bgppeer.Peer) {
 }
 
 func (r *rig) passive() Neighbor {
-	return Neighbor{Source: r.identity.Listen.Addr(), Families: []string{"vpnv4"}, HoldTime: 90 * time.Second, Passive: true}
+	return Neighbor{Source: r.identity.Listen.Addr(), Families: IPv4, HoldTime: 90 * time.Second, Passive: true}
 }
 
 func (r *rig) record(reports []Report) {
@@ -107,7 +107,7 @@ func (r *rig) record(reports []Report) {
 			r.losses[report.Neighbor] = report.Loss
 		case report.Closed:
 			r.closed++
-		case report.EndOfRIB:
+		case report.EndOfRIB != 0:
 			r.endsOfRIB++
 		case u.Attributes == nil:
 			delete(r.routes, u.NLRI)

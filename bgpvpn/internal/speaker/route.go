@@ -2,8 +2,10 @@ package speaker
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"math"
 	"net/netip"
 	"slices"
 
@@ -17,41 +19,81 @@ import (
 )
 
 func (c *child) advertise(ctx context.Context, u Update) error {
-	path, err := encodePath(c.identity, u)
-	if err == nil && path.IsWithdraw {
-		err = c.server.DeletePath(ctx, &api.DeletePathRequest{Path: path})
-	} else if err == nil {
-		_, err = c.server.AddPath(ctx, &api.AddPathRequest{Path: path})
+	updates := []Update{u}
+	if c.constraints.strands(u) {
+		updates = []Update{{NLRI: u.NLRI, Label: u.Label}, u}
 	}
-	if err != nil {
-		return fmt.Errorf("advertising %s %s: %w", u.NLRI.RD, u.NLRI.Prefix, err)
+	for _, u := range updates {
+		path, err := encodePath(c.identity, u)
+		if err == nil {
+			err = c.put(ctx, path)
+		}
+		if err != nil {
+			return fmt.Errorf("advertising %s %s: %w", u.NLRI.RD, u.NLRI.Prefix, err)
+		}
 	}
 	return nil
 }
 
+// put adds or withdraws a path of our own.
+func (c *child) put(ctx context.Context, path *api.Path) error {
+	if path.GetIsWithdraw() {
+		return c.server.DeletePath(ctx, &api.DeletePathRequest{Path: path})
+	}
+	_, err := c.server.AddPath(ctx, &api.AddPathRequest{Path: path})
+	return err
+}
+
 // encodePath hands GoBGP bytes, which is twice as fast as protobuf messages and
 // avoids its parsers of RDs and route targets, which truncate.
+//
+// RFC 4659 §3.2.1.2: for an IPv6 route, GoBGP sends the IPv4 next hop as a mapped address.
 func encodePath(identity Identity, u Update) (*api.Path, error) {
-	prefix := u.NLRI.Prefix
-	nlri := bgp.NewLabeledVPNIPAddrPrefix(uint8(prefix.Bits()), prefix.Addr().String(),
-		*bgp.NewMPLSLabelStack(uint32(u.Label)), bgp.GetRouteDistinguisher(u.NLRI.RD[:]))
-	raw, err := nlri.Serialize()
-	path := &api.Path{Family: families["vpnv4"], NlriBinary: raw, IsWithdraw: u.Attributes == nil}
-
-	attributes := []bgp.PathAttributeInterface{bgp.NewPathAttributeNextHop(identity.RouterID.String())}
-	if a := u.Attributes; a != nil {
-		attributes = append(attributes, bgp.NewPathAttributeOrigin(a.Origin), bgp.NewPathAttributeLocalPref(a.LocalPref))
-		if a.HasMED {
-			attributes = append(attributes, bgp.NewPathAttributeMultiExitDisc(a.MED))
-		}
-		attributes = append(attributes, bgp.NewPathAttributeUnknown(
-			bgp.BGP_ATTR_FLAG_OPTIONAL|bgp.BGP_ATTR_FLAG_TRANSITIVE, bgp.BGP_ATTR_TYPE_EXTENDED_COMMUNITIES, []byte(a.Communities)))
+	length, address := uint8(u.NLRI.Prefix.Bits()), u.NLRI.Prefix.Addr()
+	labels, rd := *bgp.NewMPLSLabelStack(uint32(u.Label)), bgp.GetRouteDistinguisher(u.NLRI.RD[:])
+	var nlri bgp.AddrPrefixInterface
+	if address.Is4() {
+		nlri = bgp.NewLabeledVPNIPAddrPrefix(length, address.String(), labels, rd)
+	} else {
+		nlri = bgp.NewLabeledVPNIPv6AddrPrefix(length, address.String(), labels, rd)
 	}
+	attributes := []bgp.PathAttributeInterface{bgp.NewPathAttributeNextHop(identity.RouterID.String())}
+	if u.Attributes != nil {
+		attributes = u.Attributes.appendTo(attributes)
+	}
+	raw, nlriErr := nlri.Serialize()
+	packed, err := serialize(attributes...)
+	return &api.Path{Family: u.NLRI.family(), NlriBinary: raw, PattrsBinary: packed, IsWithdraw: u.Attributes == nil}, errors.Join(nlriErr, err)
+}
+
+func (a *Attributes) appendTo(list []bgp.PathAttributeInterface) []bgp.PathAttributeInterface {
+	add := func(kind bgp.BGPAttrType, value string) {
+		if value != "" {
+			list = append(list, bgp.NewPathAttributeUnknown(bgp.PathAttrFlags[kind], kind, []byte(value)))
+		}
+	}
+	list = append(list, bgp.NewPathAttributeOrigin(a.Origin), bgp.NewPathAttributeLocalPref(a.LocalPref))
+	if a.HasMED {
+		list = append(list, bgp.NewPathAttributeMultiExitDisc(a.MED))
+	}
+	if a.Carried.AtomicAggregate {
+		list = append(list, bgp.NewPathAttributeAtomicAggregate())
+	}
+	standards, _ := a.Standards.MarshalBinary()
+	add(bgp.BGP_ATTR_TYPE_AS_PATH, string(a.ASPath))
+	add(bgp.BGP_ATTR_TYPE_AGGREGATOR, a.Carried.Aggregator)
+	add(bgp.BGP_ATTR_TYPE_COMMUNITIES, string(standards))
+	add(bgp.BGP_ATTR_TYPE_EXTENDED_COMMUNITIES, string(a.Communities))
+	add(bgp.BGP_ATTR_TYPE_LARGE_COMMUNITY, a.Carried.Large)
+	return list
+}
+
+func serialize(attributes ...bgp.PathAttributeInterface) (packed [][]byte, err error) {
 	for _, attribute := range attributes {
 		raw, attributeErr := attribute.Serialize()
-		path.PattrsBinary, err = append(path.PattrsBinary, raw), errors.Join(err, attributeErr)
+		packed, err = append(packed, raw), errors.Join(err, attributeErr)
 	}
-	return path, err
+	return packed, err
 }
 
 func (c *child) reportPath(ctx context.Context, path *api.Path) {
@@ -61,9 +103,13 @@ func (c *child) reportPath(ctx context.Context, path *api.Path) {
 	}
 	// A path that cannot be read may lack all else, but only End-of-RIB lacks this.
 	if path.GetValidation() == nil {
-		if path.GetFamily().GetSafi() == api.Family_SAFI_MPLS_VPN {
-			c.reports <- Report{Neighbor: neighbor, EndOfRIB: true}
+		if family := vpnFamily(path.GetFamily()); family != 0 {
+			c.reports <- Report{Neighbor: neighbor, EndOfRIB: family}
 		}
+		return
+	}
+	if path.GetFamily().GetSafi() == membershipFamily.GetSafi() {
+		c.constraints.noteMembership(neighbor, path)
 		return
 	}
 	update, err := decodePath(c.identity, path)
@@ -83,7 +129,7 @@ func decodePath(identity Identity, path *api.Path) (Update, error) {
 	}
 	var u Update
 	var err error
-	if u.NLRI, err = decodeNLRI(&nlri); err != nil || path.GetIsWithdraw() {
+	if u.NLRI, err = decodeNLRI(&nlri, vpnFamily(path.GetFamily())); err != nil || path.GetIsWithdraw() {
 		return u, err
 	}
 	a := &Attributes{LocalPref: DefaultLocalPref}
@@ -102,17 +148,26 @@ func decodePath(identity Identity, path *api.Path) (Update, error) {
 	default:
 		u.Label = mpls.Label(labels[0])
 	}
+	if loops := a.ASPath.Count(identity.AS); loops > 0 && a.Fault == "" {
+		a.Fault, a.Loops = Looped(identity.AS), uint8(min(loops, math.MaxUint8))
+	}
 	u.Attributes = a
 	return u, nil
 }
 
-func decodeNLRI(nlri *api.LabeledVPNIPAddressPrefix) (NLRI, error) {
+// Looped is the fault of a path that has passed an AS before.
+func Looped(as uint32) string { return fmt.Sprintf("it has looped: AS %d is in its path", as) }
+
+func decodeNLRI(nlri *api.LabeledVPNIPAddressPrefix, family Families) (NLRI, error) {
 	rd, err := apiutil.UnmarshalRD(nlri.GetRd())
 	if err != nil {
 		return NLRI{}, errors.New("its RD is of an unknown type")
 	}
 	raw, rdErr := rd.Serialize()
 	address, addressErr := netip.ParseAddr(nlri.GetPrefix())
+	if family == IPv6 && address.Is4() { // GoBGP prints a mapped address so
+		address = netip.AddrFrom16(address.As16())
+	}
 	prefix, prefixErr := address.Prefix(int(nlri.GetPrefixLen()))
 	if err := errors.Join(rdErr, addressErr, prefixErr); err != nil {
 		return NLRI{}, fmt.Errorf("%s/%d is not a prefix", nlri.GetPrefix(), nlri.GetPrefixLen())
@@ -135,6 +190,7 @@ func (a *Attributes) take(identity Identity, packed *anypb.Any) error {
 	case *api.MpReachNLRIAttribute:
 		if hops := attribute.GetNextHops(); len(hops) > 0 {
 			a.NextHop, err = netip.ParseAddr(hops[0])
+			a.NextHop = a.NextHop.Unmap()
 		}
 	case *api.ClusterListAttribute:
 		a.Reflections = uint16(len(attribute.GetIds()))
@@ -145,28 +201,40 @@ func (a *Attributes) take(identity Identity, packed *anypb.Any) error {
 		return a.takeASPath(identity.AS, attribute.GetSegments())
 	case *api.ExtendedCommunitiesAttribute:
 		return a.takeCommunities(packed)
+	case *api.CommunitiesAttribute:
+		var list []vpn.Standard
+		for _, c := range attribute.GetCommunities() {
+			list = append(list, vpn.Standard(c))
+		}
+		a.Standards = vpn.StandardsOf(list...)
+	case *api.LargeCommunitiesAttribute:
+		var all []byte
+		for _, c := range attribute.GetCommunities() {
+			all, _ = binary.Append(all, binary.BigEndian, []uint32{c.GetGlobalAdmin(), c.GetLocalData1(), c.GetLocalData2()})
+		}
+		a.Carried.Large = string(all)
+	case *api.AtomicAggregateAttribute:
+		a.Carried.AtomicAggregate = true
+	case *api.AggregatorAttribute:
+		if address, _ := netip.ParseAddr(attribute.GetAddress()); address.Is4() {
+			a.Carried.Aggregator = string(append(binary.BigEndian.AppendUint32(nil, attribute.GetAsn()), address.AsSlice()...))
+		}
 	}
 	return err
 }
 
-// RFC 4271 §9.1.2.2: a set counts as one. RFC 5065 §5.3: a confederation's
-// segments count as none.
+// RFC 5065 §5.3: a confederation's segments count for nothing, and no CE is to see them.
 func (a *Attributes) takeASPath(own uint32, segments []*api.AsSegment) (err error) {
+	var kept []vpn.Segment
 	for _, segment := range segments {
-		numbers := segment.GetNumbers()
-		switch segment.GetType() {
-		case api.AsSegment_AS_SEQUENCE:
-			if a.ASPathLength == 0 && len(numbers) > 0 {
-				a.NeighborAS = numbers[0]
-			}
-			a.ASPathLength += uint16(len(numbers))
-		case api.AsSegment_AS_SET:
-			a.ASPathLength++
-		}
-		if slices.Contains(numbers, own) {
-			err = fmt.Errorf("it has looped: AS %d is in its path", own)
+		switch kind := segment.GetType(); {
+		case kind == api.AsSegment_AS_SEQUENCE || kind == api.AsSegment_AS_SET:
+			kept = append(kept, vpn.Segment{Set: kind == api.AsSegment_AS_SET, Numbers: segment.GetNumbers()})
+		case slices.Contains(segment.GetNumbers(), own):
+			err = errors.New(Looped(own))
 		}
 	}
+	a.SetASPath(vpn.ASPathOf(kept...))
 	return err
 }
 

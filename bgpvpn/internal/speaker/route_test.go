@@ -74,6 +74,7 @@ func TestReceivedRoutesKeepEveryAttribute(t *testing.T) {
 		NextHop: netip.MustParseAddr("10.0.0.7"), Originator: netip.MustParseAddr("10.0.0.8"),
 		Communities: Communities(bgppeer.Hex(everyCommunity)),
 		LocalPref:   200, HasMED: true, NeighborAS: 64512, ASPathLength: 3, Reflections: 2, Origin: 1,
+		ASPath: vpn.ASPathOf(vpn.Segment{Numbers: []uint32{64512, 64513}}, vpn.Segment{Set: true, Numbers: []uint32{64514, 64515}}),
 	}
 	for _, rd := range everyRD {
 		r.must(peer.Update(bgppeer.Hex("4001 01 01  4005 04 000000c8  8004 04 00000000  8009 04 0a000008  800a 08 0a000002 0a000003"),

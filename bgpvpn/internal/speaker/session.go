@@ -4,27 +4,21 @@ import (
 	"context"
 	"math"
 	"net/netip"
-	"slices"
 	"time"
 
 	api "github.com/osrg/gobgp/v3/api"
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/types/known/anypb"
 )
 
 // connectRetry is in seconds. GoBGP waits from one to two times as long between
 // attempts, and gives each a second less.
 const connectRetry = 3
 
-var families = map[string]*api.Family{
-	"vpnv4": {Afi: api.Family_AFI_IP, Safi: api.Family_SAFI_MPLS_VPN},
-}
-
 func (c *child) configure(ctx context.Context, change neighborChange) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if old, ok := c.neighbors[change.Address]; ok {
-		if !change.Removed && old.Equal(change.Settings) {
+		if !change.Removed && old == change.Settings {
 			return nil
 		}
 		if change.Settings.Overflowed {
@@ -94,6 +88,8 @@ func (c *child) disabledPeer(address netip.Addr, n Neighbor) *api.Peer {
 			NeighborAddress: address.String(), PeerAsn: c.identity.AS, AuthPassword: string(n.Password), AdminDown: true,
 			// GoBGP would drop a looped path and keep the one that it replaces.
 			AllowOwnAsn: math.MaxUint8,
+			// Nor would it send a route that a CE with allow-own-as has passed back.
+			AllowAspathLoopLocal: true,
 		},
 		Transport: &api.Transport{LocalAddress: n.Source.String(), RemotePort: uint32(c.identity.Listen.Port()), PassiveMode: n.Passive},
 		Timers: &api.Timers{Config: &api.TimersConfig{
@@ -108,8 +104,15 @@ func (c *child) disabledPeer(address netip.Addr, n Neighbor) *api.Peer {
 	if n.Client {
 		peer.RouteReflector = &api.RouteReflector{RouteReflectorClient: true, RouteReflectorClusterId: c.identity.RouterID.String()}
 	}
-	for _, name := range n.Families {
-		peer.AfiSafis = append(peer.AfiSafis, afiSafi(families[name], n.RestartTime > 0))
+	for _, family := range []Families{IPv4, IPv6} {
+		if n.Families&family != 0 {
+			peer.AfiSafis = append(peer.AfiSafis, afiSafi(vpnFamilies[family], n.RestartTime > 0))
+		}
+	}
+	if n.Constrained {
+		memberships := afiSafi(membershipFamily, n.RestartTime > 0)
+		memberships.RouteTargetMembership = &api.RouteTargetMembership{Config: &api.RouteTargetMembershipConfig{DeferralTime: membershipPatience}}
+		peer.AfiSafis = append(peer.AfiSafis, memberships)
 	}
 	return peer
 }
@@ -166,13 +169,20 @@ func sessionOf(peer *api.Peer) Session {
 		return Session{State: OpenConfirm}
 	case api.PeerState_ESTABLISHED:
 		routerID, _ := netip.ParseAddr(peer.GetState().GetRouterId())
-		return Session{
+		session := Session{
 			State:    Established,
 			RouterID: routerID,
 			HoldTime: time.Duration(peer.GetTimers().GetState().GetNegotiatedHoldTime()) * time.Second,
-			NoFamily: !slices.ContainsFunc(peer.GetState().GetRemoteCap(), func(c *anypb.Any) bool { return offersFamily(c, peer) }),
 			Restart:  restartOf(peer),
 		}
+		for _, wanted := range peer.GetAfiSafis() {
+			if family := wanted.GetConfig().GetFamily(); !offers(peer, family) {
+				session.Lacks |= vpnFamily(family)
+			} else if proto.Equal(family, membershipFamily) {
+				session.Constrained = true
+			}
+		}
+		return session
 	default:
 		return Session{}
 	}
@@ -180,6 +190,10 @@ func sessionOf(peer *api.Peer) Session {
 
 func restartOf(peer *api.Peer) (restart Restart) {
 	const rBit, fBit = 0x8, 0x80
+	var configured Families
+	for _, wanted := range peer.GetAfiSafis() {
+		configured |= vpnFamily(wanted.GetConfig().GetFamily())
+	}
 	for _, capability := range peer.GetState().GetRemoteCap() { // the last one counts
 		var offer api.GracefulRestartCapability
 		if !peer.GetGracefulRestart().GetEnabled() || capability.UnmarshalTo(&offer) != nil {
@@ -187,18 +201,24 @@ func restartOf(peer *api.Peer) (restart Restart) {
 		}
 		restart = Restart{Capable: true, Restarted: offer.GetFlags()&rBit != 0}
 		for _, tuple := range offer.GetTuples() {
-			if proto.Equal(tuple.GetFamily(), families["vpnv4"]) {
-				restart.Time, restart.Forwarding = time.Duration(offer.GetTime())*time.Second, tuple.GetFlags()&fBit != 0
+			family := vpnFamily(tuple.GetFamily()) & configured
+			if family != 0 {
+				restart.Time = time.Duration(offer.GetTime()) * time.Second
+			}
+			if tuple.GetFlags()&fBit != 0 {
+				restart.Forwarding |= family
 			}
 		}
 	}
 	return restart
 }
 
-func offersFamily(capability *anypb.Any, peer *api.Peer) bool {
-	var offer api.MultiProtocolCapability
-	return capability.UnmarshalTo(&offer) == nil && slices.ContainsFunc(peer.GetAfiSafis(), func(wanted *api.AfiSafi) bool {
-		family := wanted.GetConfig().GetFamily()
-		return family.GetAfi() == offer.GetFamily().GetAfi() && family.GetSafi() == offer.GetFamily().GetSafi()
-	})
+func offers(peer *api.Peer, family *api.Family) bool {
+	for _, capability := range peer.GetState().GetRemoteCap() {
+		var offer api.MultiProtocolCapability
+		if capability.UnmarshalTo(&offer) == nil && proto.Equal(offer.GetFamily(), family) {
+			return true
+		}
+	}
+	return false
 }

@@ -24,10 +24,10 @@ func TestSessionReportsWhatWasNegotiated(t *testing.T) {
 	r.Neighbors.Set(peerB, r.passive())
 	r.connect(peerA, "", bgppeer.Greeting{AS: 65000, RouterID: peerID, HoldTime: 80})
 	r.connect(peerB, "", bgppeer.Greeting{AS: 65000, RouterID: netip.MustParseAddr("10.0.0.3"), HoldTime: 90, NoVPN: true})
-	if got, want := r.awaitState(peerA, Established), (Session{Established, peerID, 80 * time.Second, false, Restart{}}); got != want {
+	if got, want := r.awaitState(peerA, Established), (Session{Established, peerID, 80 * time.Second, 0, false, Restart{}}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
-	if !r.awaitState(peerB, Established).NoFamily {
+	if r.awaitState(peerB, Established).Lacks != IPv4 {
 		t.Error("a neighbor without VPNv4 is not reported as such")
 	}
 }

@@ -11,7 +11,6 @@ import (
 	"errors"
 	"iter"
 	"net/netip"
-	"slices"
 	"time"
 	"unique"
 
@@ -35,13 +34,21 @@ type Identity struct {
 type Desired struct {
 	Neighbors nsm.Topic[netip.Addr, Neighbor]
 	Routes    nsm.Topic[NLRI, Route]
+	// Memberships has the route targets to ask constrained neighbors for.
+	Memberships nsm.Topic[vpn.RouteTarget, struct{}]
 	// Resets has a neighbor set, with the reason, each time that its session is to end.
 	Resets nsm.Topic[netip.Addr, string]
 	// Flushes has the latest loss of each neighbor whose stale routes are not to be
 	// reflected any longer. See [Report].
-	Flushes nsm.Topic[netip.Addr, uint64]
+	Flushes nsm.Topic[netip.Addr, Flush]
 	// Phase has one entry. A child that starts while it is Deferring restarts gracefully.
 	Phase nsm.Topic[struct{}, Phase]
+}
+
+// A Flush ends the reflection of some families of stale routes, from one loss and those before it.
+type Flush struct {
+	Loss     uint64
+	Families Families
 }
 
 // A Phase is how far a graceful restart has come.
@@ -63,12 +70,14 @@ var ErrRestart = errors.New("another speaker follows")
 // A Neighbor is the settings of one session. Any change resets it.
 type Neighbor struct {
 	Source   netip.Addr
-	Families []string
+	Families Families
 	Password config.Secret
 	HoldTime time.Duration
 	Passive  bool
 	Client   bool // of this router as a reflector
 	Shutdown bool
+	// Constrained offers route target constraint (RFC 4684).
+	Constrained bool
 	// RestartTime is zero without graceful restart.
 	RestartTime time.Duration
 	// Overflows counts the times that it sent too many routes, and Overflowed says that
@@ -77,21 +86,14 @@ type Neighbor struct {
 	Overflowed bool
 }
 
-// Equal reports whether nothing differs.
-func (n Neighbor) Equal(other Neighbor) bool {
-	return n.Source == other.Source && slices.Equal(n.Families, other.Families) && n.Password == other.Password &&
-		n.HoldTime == other.HoldTime && n.Passive == other.Passive && n.Client == other.Client && n.Shutdown == other.Shutdown &&
-		n.RestartTime == other.RestartTime && n.Overflows == other.Overflows && n.Overflowed == other.Overflowed
-}
-
 // NLRI is a VPN prefix.
 type NLRI struct {
 	RD     vpn.RouteDistinguisher
 	Prefix netip.Prefix
 }
 
-// A Route is one to advertise. Of its attributes, the communities, local
-// preference, origin and MED count.
+// A Route is one to advertise. Its next hop is the router ID, and what only
+// a received route has does not count.
 type Route struct {
 	Label      mpls.Label
 	Attributes unique.Handle[Attributes]
@@ -100,6 +102,7 @@ type Route struct {
 // The attributes of a route that this router originates.
 const (
 	DefaultLocalPref = 100
+	OriginIGP        = 0
 	OriginIncomplete = 2
 )
 
@@ -109,6 +112,9 @@ type Attributes struct {
 	// Originator is the ORIGINATOR_ID, or else the neighbor's router ID.
 	Originator  netip.Addr
 	Communities Communities
+	Standards   vpn.Standards
+	ASPath      vpn.ASPath
+	Carried     vpn.Carried
 	// Fault, if not empty, says why the path must not be used.
 	Fault        string
 	LocalPref    uint32
@@ -118,6 +124,25 @@ type Attributes struct {
 	Reflections  uint16 // the length of the cluster list
 	Origin       uint8
 	HasMED       bool
+	// Loops, if not zero, is how often this AS is in the path, and says that nothing else is at fault.
+	Loops uint8
+	// Distance is zero unless a VRF's policy has set it.
+	Distance uint8
+}
+
+// SetASPath also sets what follows from the path.
+func (a *Attributes) SetASPath(path vpn.ASPath) {
+	a.ASPath, a.ASPathLength, a.NeighborAS = path, uint16(path.Length()), path.Neighbor()
+}
+
+// MaxSize leaves room in an UPDATE of 4096 bytes for the prefix, the attributes
+// of a fixed size, and what reflectors add.
+const MaxSize = 3700
+
+// Size is the most bytes that the attributes of no fixed size may take. A neighbor
+// with 2-byte AS numbers is sent the path twice.
+func (a *Attributes) Size() int {
+	return len(a.Communities) + 4*a.Standards.Len() + 2*len(a.ASPath) + len(a.Carried.Large)
 }
 
 // Communities is a list of extended communities, packed to be comparable.
@@ -159,6 +184,16 @@ func (c Communities) Targets() iter.Seq[vpn.RouteTarget] {
 	}
 }
 
+// Site is the first site of origin in the list, or zero.
+func (c Communities) Site() vpn.SiteOfOrigin {
+	for i := range len(c) / communitySize {
+		if site, ok := c.at(i).SiteOfOrigin(); ok {
+			return site
+		}
+	}
+	return vpn.SiteOfOrigin{}
+}
+
 // An Update announces a route, or without attributes withdraws it.
 type Update struct {
 	NLRI       NLRI
@@ -187,9 +222,11 @@ type Session struct {
 	State    State
 	RouterID netip.Addr
 	HoldTime time.Duration
-	// NoFamily means that the neighbor offers none of the configured families.
-	NoFamily bool
-	Restart  Restart
+	// Lacks has the configured families that the neighbor does not offer.
+	Lacks Families
+	// Constrained means that both ends offer route target constraint.
+	Constrained bool
+	Restart     Restart
 }
 
 // Restart is a neighbor's graceful restart capability (RFC 4724 §3). It is zero
@@ -197,10 +234,11 @@ type Session struct {
 type Restart struct {
 	// Capable means that it sends End-of-RIB, and keeps our routes while we restart.
 	Capable bool
-	// Time is how long to keep its routes. It is zero if it cannot restart for VPNv4.
+	// Time is how long to keep its routes. It is zero if it can restart for none of the families.
 	Time time.Duration
-	// Restarted is the R bit, and Forwarding the F bit.
-	Restarted, Forwarding bool
+	// Restarted is the R bit, and Forwarding has the families with the F bit.
+	Restarted  bool
+	Forwarding Families
 }
 
 // A TroubleKind is something that can go wrong with a neighbor.
@@ -238,21 +276,27 @@ type Report struct {
 	// Closed is the end of an established session that is no Loss: a notification ended
 	// it, the neighbor cannot restart, or it had no routes.
 	Closed   bool
-	EndOfRIB bool
+	EndOfRIB Families
 }
 
 // A request is one order to the child. One of its fields is set.
 type request struct {
-	Update   *Update
-	Neighbor *neighborChange
-	Reset    *nsm.Change[netip.Addr, string]
-	Flush    *nsm.Change[netip.Addr, uint64]
+	Update     *Update
+	Neighbor   *neighborChange
+	Reset      *nsm.Change[netip.Addr, string]
+	Flush      *nsm.Change[netip.Addr, Flush]
+	Membership *membershipChange
 	// Defer comes before any neighbor, and Announce after the routes that it is for.
 	Defer    bool
 	Announce bool
 	Overdue  bool // with Announce
 	// Stop closes the sessions with a Cease, and ends the child.
 	Stop bool
+}
+
+type membershipChange struct {
+	Target vpn.RouteTarget
+	Left   bool
 }
 
 type neighborChange struct {

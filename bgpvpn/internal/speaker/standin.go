@@ -94,7 +94,7 @@ func (s *standIns) add(ctx context.Context, neighbor netip.Addr, client bool, lo
 		marks.Communities = append(marks.Communities, markForClients)
 	}
 	copied := standIn{loss, stale.GetNlri(), stale.GetSourceId()}
-	path := s.path(copied)
+	path := s.path(u.NLRI, copied)
 	for _, attribute := range stale.GetPattrs() {
 		var own api.CommunitiesAttribute
 		switch {
@@ -128,8 +128,8 @@ func (s *standIns) add(ctx context.Context, neighbor netip.Addr, client bool, lo
 }
 
 // path has the neighbor's router ID as its source, so that it is not sent back there.
-func (s *standIns) path(of standIn) *api.Path {
-	return &api.Path{Family: families["vpnv4"], Nlri: of.nlri, SourceAsn: s.as, SourceId: of.sourceID}
+func (s *standIns) path(to NLRI, of standIn) *api.Path {
+	return &api.Path{Family: to.family(), Nlri: of.nlri, SourceAsn: s.as, SourceId: of.sourceID}
 }
 
 // remove takes away the stand-in for a prefix, if there is one from a loss up to the given one.
@@ -143,16 +143,18 @@ func (s *standIns) remove(ctx context.Context, neighbor netip.Addr, nlri NLRI, u
 	if delete(s.held[neighbor], nlri); len(s.held[neighbor]) == 0 {
 		delete(s.held, neighbor)
 	}
-	path := s.path(old)
+	path := s.path(nlri, old)
 	path.IsWithdraw = true
 	_ = s.server.DeletePath(ctx, &api.DeletePathRequest{Path: path}) // it fails only once the server has stopped
 }
 
-func (s *standIns) flush(ctx context.Context, neighbor netip.Addr, upTo uint64) {
+func (s *standIns) flush(ctx context.Context, neighbor netip.Addr, f Flush) {
 	s.mu.Lock()
 	held := maps.Clone(s.held[neighbor])
 	s.mu.Unlock()
 	for nlri := range held {
-		s.remove(ctx, neighbor, nlri, upTo)
+		if f.Families.Covers(nlri.Prefix) {
+			s.remove(ctx, neighbor, nlri, f.Loss)
+		}
 	}
 }

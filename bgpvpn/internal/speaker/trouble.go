@@ -57,7 +57,7 @@ func (l *listener) Debug(message string, fields gobgplog.Fields) {
 		if errors.Is(err, syscall.ENETUNREACH) {
 			kind = Unrouted
 		}
-		l.tell(fields, kind, whyNoConnection(err))
+		l.tell(fields, kind, WhyNoConnection(err))
 	}
 }
 
@@ -160,7 +160,8 @@ func notification(code, subcode uint8) string {
 	return bgp.NewNotificationErrorCode(code, subcode).String()
 }
 
-func whyNoConnection(err error) string {
+// WhyNoConnection puts the failure of a call in words for the operator.
+func WhyNoConnection(err error) string {
 	var failure *net.OpError
 	switch {
 	case !errors.As(err, &failure):

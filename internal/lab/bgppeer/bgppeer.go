@@ -45,6 +45,8 @@ type Greeting struct {
 	NoVPN bool
 	// Restart is the value of a graceful restart capability, in hex.
 	Restart string
+	// More has further capabilities, in hex.
+	More string
 }
 
 // A Peer is one connection.
@@ -68,6 +70,7 @@ func Establish(conn net.Conn, g Greeting, patience time.Duration) (Peer, error) 
 	if restart := Hex(g.Restart); len(restart) > 0 {
 		capabilities = slices.Concat(capabilities, []byte{64, byte(len(restart))}, restart)
 	}
+	capabilities = append(capabilities, Hex(g.More)...)
 	size := byte(len(capabilities))
 	err := conn.SetDeadline(time.Now().Add(patience))
 	if err == nil {
@@ -95,21 +98,29 @@ func (p Peer) Send(kind byte, body []byte) error {
 	return err
 }
 
+// Next returns the next whole message.
+func (p Peer) Next() ([]byte, error) {
+	header := make([]byte, headerSize)
+	if _, err := io.ReadFull(p, header); err != nil {
+		return nil, err
+	}
+	body := make([]byte, binary.BigEndian.Uint16(header[16:])-headerSize)
+	_, err := io.ReadFull(p, body)
+	return append(header, body...), err
+}
+
 // Await returns the body of the next message of a type. It passes over others,
 // except a notification.
 func (p Peer) Await(kind byte) ([]byte, error) {
 	for {
-		header := make([]byte, headerSize)
-		if _, err := io.ReadFull(p, header); err != nil {
-			return nil, err
-		}
-		body := make([]byte, binary.BigEndian.Uint16(header[16:])-headerSize)
-		_, err := io.ReadFull(p, body)
+		message, err := p.Next()
 		switch {
-		case err != nil || header[18] == kind:
-			return body, err
-		case header[18] == Notification:
-			return nil, fmt.Errorf("notification %x", body)
+		case err != nil:
+			return nil, err
+		case message[18] == kind:
+			return message[headerSize:], nil
+		case message[18] == Notification:
+			return nil, fmt.Errorf("notification %x", message[headerSize:])
 		}
 	}
 }
