@@ -72,11 +72,9 @@ func (m *Module) ClearOwnLSAs(ctx context.Context, s Selection) (int, error) {
 		}
 		for _, db := range in.databases() {
 			db.flushOwn()
-			for _, o := range db.origins {
-				// Other routers would drop a new instance that came sooner.
-				o.timer.Reset(standardMinArrival + retransmitGap)
-			}
 		}
+		// Other routers would drop a new instance that came sooner.
+		in.reissueTimer.Reset(standardMinArrival + retransmitGap)
 		return 1
 	})
 }

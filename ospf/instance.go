@@ -59,7 +59,7 @@ type instance struct {
 	graceNumber    uint32 // for the sequence number of its grace-LSAs
 	helped         int    // neighbours that are restarting
 
-	describeTimer, purgeTimer, spfTimer, graceTimer, overloadTimer, agelessTimer, turnTimer *loop.Timer
+	describeTimer, purgeTimer, spfTimer, graceTimer, overloadTimer, agelessTimer, turnTimer, reissueTimer *loop.Timer
 
 	spfStreak                          linkstate.Streak
 	spfLast                            time.Time
@@ -80,6 +80,7 @@ func newInstance(m *Module, key InstanceKey, s settings, rib nsm.Client, log *sl
 	in.graceTimer = in.loop.NewTimer(in.withdrawGrace)
 	in.overloadTimer = in.loop.NewTimer(in.reviewOverload)
 	in.agelessTimer, in.turnTimer = in.loop.NewTimer(in.reviewAgeless), in.loop.NewTimer(in.nextExchanges)
+	in.reissueTimer = in.loop.NewTimer(in.thaw)
 	in.excess = externalOverflow{withheld: map[netip.Prefix]bool{}, flush: in.loop.NewTimer(in.advertiseAll), exit: in.loop.NewTimer(in.tryOverflowExit)}
 	in.lost, in.events, in.lsaEvents = map[wire.ID]time.Time{}, map[string]uint64{}, map[lsaEvent]uint64{}
 	in.budget.shut, in.budget.retry = in.loop.NewTimer(in.shut), in.loop.NewTimer(in.reopen)

@@ -173,6 +173,9 @@ func (c *socket) Read() (rawip.Datagram, error) {
 
 func (c *socket) Write(payload []byte, to netip.Addr) error {
 	s := c.segment
+	if len(c.binding.Groups) == 0 && s != s.net.core {
+		s = s.net.segments[to.As4()[2]] // A virtual link's packet is routed to its last segment.
+	}
 	f := frame{c.inspect(payload), to, time.Now()}
 	s.mu.Lock()
 	defer s.mu.Unlock()

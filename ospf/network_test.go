@@ -73,7 +73,7 @@ func simulate(t *testing.T, body func(n *network)) {
 				t.Errorf("%d panics, want %d", got, n.panics)
 			}
 			if t.Failed() {
-				t.Logf("the log ends:\n%s", log[max(0, len(log)-4000):])
+				t.Logf("the log ends:\n%s", log[max(0, len(log)-40000):])
 			}
 		}()
 		body(n)

@@ -95,7 +95,7 @@ func (in *instance) withholdsRoutes() bool { return in.graceful() && !in.recover
 
 // frozen reports whether this router's LSAs of a type must stay as the network has them.
 func (in *instance) frozen(t wire.LSType) bool {
-	return in.Shutdown || in.graceful() || in.recovery != nil && derived(t)
+	return in.Shutdown || in.reissueTimer.Running() || in.graceful() || in.recovery != nil && derived(t)
 }
 
 // derived reports whether LSAs of a type are made from routes.
