@@ -10,6 +10,12 @@ import (
 type Config struct {
 	Interfaces   map[string]InterfaceConfig   `json:"interfaces,omitempty" doc:"Ports and VLAN sub-interfaces by their Linux names. A port need not exist yet."`
 	StaticRoutes map[netip.Prefix]StaticRoute `json:"static-routes,omitempty" doc:"Static routes by prefix."`
+	KernelRoutes *KernelRoutesConfig          `json:"kernel-routes,omitempty" doc:"Take the routes that others put in this table in Linux, so that protocols can announce them. Only those that discard, or lead over the table's interfaces, count."`
+}
+
+// KernelRoutesConfig is how a table takes others' routes. It never writes or removes them.
+type KernelRoutesConfig struct {
+	Distance uint8 `json:"distance,omitzero" minimum:"1" doc:"The administrative distance. By default they lose only to connected networks."`
 }
 
 // InterfaceConfig describes a port or a VLAN sub-interface.

@@ -64,6 +64,11 @@ func (m *Module) Apply(change Change) {
 		return had && !c.Deleted && old.Equal(c.Value)
 	}))
 	for vrf, t := range change.Tables {
+		if t != nil && t.KernelRoutes != nil {
+			m.bus.KernelRoutes.Set(vrf, t.KernelRoutes.Distance)
+		} else {
+			m.bus.KernelRoutes.Delete(vrf)
+		}
 		if t == nil && vrf != nsm.Global {
 			m.bus.Tables.Delete(vrf)
 		}

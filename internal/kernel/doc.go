@@ -19,6 +19,8 @@
 // IPv6 goes the same way, but for its groups being its own. The machine's IPv6 is
 // left as it is until there is an address or a route of that family (ipv6.go).
 //
+// A table may also take the routes that others put in the kernel (foreign.go).
+//
 // Ownership is recorded in the kernel, so that it outlives the process: routes,
 // nexthops and addresses carry protocol number 203, and the devices that we
 // create have the alias "selvedge". A port carries a memo of the settings that

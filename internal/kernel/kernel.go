@@ -40,14 +40,15 @@ type Reconciler struct {
 	conn    *rtnl.Conn
 	monitor *rtnl.Monitor
 
-	linksTimer, flushTimer, auditTimer, patrolTimer, restartTimer *loop.Timer
+	linksTimer, flushTimer, auditTimer, patrolTimer, restartTimer, foreignTimer *loop.Timer
 
 	helpers    sync.WaitGroup
 	retryDelay time.Duration
 	troubled   bool // something failed since the last audit
 
-	patrol *patrol // nil between patrols
-	legacy *legacy // nil unless the router is restarting
+	patrol  *patrol // nil between patrols
+	legacy  *legacy // nil unless the router is restarting
+	foreign foreignState
 
 	linker *linker
 	links  map[string]Link
@@ -86,6 +87,7 @@ func New(bus *nsm.Bus, log *slog.Logger) (*Reconciler, error) {
 	r.auditTimer = r.loop.NewTimer(r.audit)
 	r.patrolTimer = r.loop.NewTimer(r.goOnPatrol)
 	r.restartTimer = r.loop.NewTimer(r.advance)
+	r.foreignTimer = r.loop.NewTimer(r.readForeign)
 	if err := r.open(); err != nil {
 		r.close()
 		if errors.Is(err, unix.EPERM) || errors.Is(err, unix.EACCES) || errors.Is(err, unix.EROFS) {
@@ -157,6 +159,7 @@ func (r *Reconciler) Run(ctx context.Context) {
 	r.bus.Devices.CatchUp(r.loop)
 	r.audit()
 	defer r.bus.Tables.Watch(r.loop, r.tablesChanged)()
+	defer r.bus.KernelRoutes.Watch(r.loop, r.takersChanged)()
 	defer r.bus.Tunnels.Selected.Watch(r.loop, r.tunnelsChanged)()
 	defer r.bus.LabelRoutes.Watch(r.loop, r.labelsChanged)()
 	defer r.bus.BFD.Silent.Watch(r.loop, r.silenceChanged)()
@@ -196,6 +199,9 @@ func (r *Reconciler) hear(change rtnl.Change) {
 	dirty.rules, dirty.deleted = dirty.rules || change.Router, append(dirty.deleted, change.Deleted...)
 	if len(change.Links)+len(change.Deleted) > 0 || change.Router {
 		r.linksTimer.Within(settleTime)
+	}
+	if change.Foreign || change.Forwarding {
+		r.foreignChanged(driftDelay)
 	}
 	if change.Lost {
 		r.auditTimer.Within(settleTime)

@@ -51,6 +51,7 @@ func (r *Reconciler) reconcileLinks(all bool) {
 		r.failed(fmt.Errorf("cannot read the links: %w", err))
 	}
 	r.restoreDeleted(dirty.deleted)
+	r.foreignChanged(driftDelay)
 }
 
 func (r *Reconciler) passOverLinks(dirty dirtyLinks, all bool) error {

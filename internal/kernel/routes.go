@@ -19,6 +19,8 @@ type table struct {
 	// inherited has the previous run's routes, which are left as they are. It is
 	// nil once the table's restart is over.
 	inherited map[netip.Prefix]rtnl.Route
+	// foreign has others' routes, as offered to the RIB.
+	foreign map[netip.Prefix]nsm.Route
 }
 
 // A route is one prefix of a table, for as long as the bus or the kernel has it.
@@ -62,6 +64,7 @@ func (r *Reconciler) tablesChanged(batch nsm.Batch[string, *nsm.Table]) {
 			}
 		}
 	}
+	r.foreignChanged(0)
 	// The routes of a table must be gone before those of its successor come.
 	r.flush()
 }
@@ -82,8 +85,8 @@ func (r *Reconciler) routesChanged(t *table, batch nsm.Batch[netip.Prefix, nsm.R
 	}
 	hadIPv6 := r.linker.ipv6
 	for _, change := range batch.Changes {
-		// The kernel makes connected routes itself.
-		wanted := !change.Deleted && change.Value.Source.Protocol != nsm.Connected
+		source := change.Value.Source.Protocol
+		wanted := !change.Deleted && source != nsm.Connected && source != nsm.Kernel // Those come from the kernel.
 		entry := t.routes[change.Key]
 		if entry == nil {
 			entry = &route{table: t, prefix: change.Key, installed: t.inherited[change.Key]}

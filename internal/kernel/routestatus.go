@@ -18,7 +18,7 @@ type RouteStatus struct {
 }
 
 // WhyNot says why the kernel lacks a route, or returns "" if it has it. The route
-// must have been selected before the status was asked for, and not be a connected one.
+// must have been selected before the status was asked for, and not have come from the kernel.
 func (s RouteStatus) WhyNot(prefix netip.Prefix) string { return cmp.Or(s.ofAll, s.faults[prefix]) }
 
 // A lacking route is one that the kernel does not have as it should.

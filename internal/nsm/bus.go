@@ -28,6 +28,9 @@ type Bus struct {
 	Links Topic[string, Interface]
 	// Tables lists the routing tables by VRF name, Global among them.
 	Tables Topic[string, *Table]
+	// KernelRoutes has the tables that take the routes that others put in the kernel,
+	// with the distance to give those.
+	KernelRoutes Topic[string, uint8]
 	// LabelRoutes says what to do with each incoming label.
 	LabelRoutes Topic[mpls.Label, LabelRoute]
 	// Bindings has the label that LDP advertises for each prefix.

@@ -19,6 +19,8 @@ type Change struct {
 	Deleted []Connected
 	// Forwarding covers our routes, nexthops and label routes.
 	Forwarding bool
+	// Foreign covers others' IP routes.
+	Foreign bool
 	// Lost means that anything may have changed.
 	Lost bool
 }
@@ -70,7 +72,7 @@ func (m *Monitor) Close() { m.socket.Close() }
 // Next waits for a change.
 func (m *Monitor) Next() (Change, error) {
 	var change Change
-	for len(change.Links)+len(change.Deleted) == 0 && !change.Router && !change.Forwarding {
+	for len(change.Links)+len(change.Deleted) == 0 && !change.Router && !change.Forwarding && !change.Foreign {
 		messages, _, err := m.socket.Receive()
 		if errors.Is(err, unix.ENOBUFS) {
 			return Change{Lost: true}, nil
@@ -90,6 +92,7 @@ func (c *Change) add(message syscall.NetlinkMessage) {
 	switch message.Header.Type {
 	case unix.RTM_NEWROUTE, unix.RTM_DELROUTE:
 		route, a := nl.DeserializeRtMsg(message.Data), parseAttributes(message.Data[unix.SizeofRtMsg:])
+		c.Foreign = c.Foreign || isForeign(route)
 		// The metric also gives away a route that has replaced one of ours.
 		if route.Family == unix.AF_MPLS || a.uint32(unix.RTA_PRIORITY) == metric(route.Family) {
 			c.Forwarding = true

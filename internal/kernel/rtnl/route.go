@@ -67,25 +67,32 @@ func DeleteRoute(r Route) Request {
 // Routes lists our IP routes in every table, and everyone's connected ones.
 func Routes() (ours []Route, connected map[Connected]bool, err error) {
 	connected = map[Connected]bool{}
+	ours, err = dumpIP(func(message *nl.RtMsg, a attributes) (Route, bool) {
+		if isConnected(message, a) {
+			connected[asConnected(message, a)] = true
+		}
+		route := Route{Table: a.uint32(unix.RTA_TABLE), Prefix: destination(message, a), Nexthop: a.uint32(attributeNexthopID)}
+		return route, message.Protocol == Protocol && a.uint32(unix.RTA_PRIORITY) == metric(message.Family)
+	})
+	return ours, connected, err
+}
+
+// dumpIP reads the routes of both families.
+func dumpIP[T any](parse func(*nl.RtMsg, attributes) (T, bool)) (all []T, err error) {
 	for _, family := range []byte{unix.AF_INET, unix.AF_INET6} {
-		found, err := dump(unix.RTM_GETROUTE, routeHeader(unix.RtMsg{Family: family}), func(header []byte, a attributes) (Route, bool) {
-			message := nl.DeserializeRtMsg(header)
+		found, err := dump(unix.RTM_GETROUTE, routeHeader(unix.RtMsg{Family: family}), func(header []byte, a attributes) (route T, ok bool) {
 			// Asked for a family that it lacks, Linux lists all. A clone is a path MTU that it has learned.
-			if message.Family != family || message.Flags&unix.RTM_F_CLONED != 0 {
-				return Route{}, false
+			if message := nl.DeserializeRtMsg(header); message.Family == family && message.Flags&unix.RTM_F_CLONED == 0 {
+				return parse(message, a)
 			}
-			if isConnected(message, a) {
-				connected[asConnected(message, a)] = true
-			}
-			route := Route{Table: a.uint32(unix.RTA_TABLE), Prefix: destination(message, a), Nexthop: a.uint32(attributeNexthopID)}
-			return route, message.Protocol == Protocol && a.uint32(unix.RTA_PRIORITY) == metric(family)
+			return route, false
 		})
 		if err != nil {
-			return nil, nil, err
+			return nil, err
 		}
-		ours = append(ours, found...)
+		all = append(all, found...)
 	}
-	return ours, connected, nil
+	return all, nil
 }
 
 func destination(message *nl.RtMsg, a attributes) netip.Prefix {
@@ -141,7 +148,7 @@ func LabelRoutes() ([]LabelRoute, error) {
 		if message.Family != unix.AF_MPLS || message.Protocol != Protocol || len(incoming) != 1 {
 			return LabelRoute{}, false
 		}
-		return LabelRoute{incoming[0], labelPaths(message, a, 0)}, true
+		return LabelRoute{incoming[0], pathsOf(message, a, 0)}, true
 	})
 }
 
@@ -156,29 +163,31 @@ func LivePaths(label mpls.Label) (paths []Path, found bool, err error) {
 	} else if len(answers) == 0 {
 		return nil, false, err
 	}
-	return labelPaths(nl.DeserializeRtMsg(answers[0]), parseAttributes(answers[0][len(header):]), unix.RTNH_F_DEAD|unix.RTNH_F_LINKDOWN), true, nil
+	return pathsOf(nl.DeserializeRtMsg(answers[0]), parseAttributes(answers[0][len(header):]), unix.RTNH_F_DEAD|unix.RTNH_F_LINKDOWN), true, nil
 }
 
-// labelPaths leaves out those with any of some flags.
-func labelPaths(message *nl.RtMsg, a attributes, without byte) (paths []Path) {
+// pathsOf leaves out those with any of some flags.
+func pathsOf(message *nl.RtMsg, a attributes, without byte) (paths []Path) {
 	hops, multipath := a[unix.RTA_MULTIPATH]
 	if !multipath && byte(message.Flags)&without == 0 {
-		return []Path{labelPath(a.uint32(unix.RTA_OIF), a)}
+		return []Path{pathOf(a.uint32(unix.RTA_OIF), a)}
 	}
 	for len(hops) >= unix.SizeofRtNexthop {
 		length := native.Uint16(hops)
 		if hops[2]&without == 0 {
-			paths = append(paths, labelPath(native.Uint32(hops[4:]), parseAttributes(hops[unix.SizeofRtNexthop:length])))
+			paths = append(paths, pathOf(native.Uint32(hops[4:]), parseAttributes(hops[unix.SizeofRtNexthop:length])))
 		}
 		hops = hops[length:]
 	}
 	return paths
 }
 
-func labelPath(link uint32, a attributes) Path {
+func pathOf(link uint32, a attributes) Path {
 	path := Path{Link: int(link), Labels: mpls.NewStack(decodeLabels(a[unix.RTA_NEWDST])...)}
 	if via := a[unix.RTA_VIA]; len(via) > 2 {
 		path.Gateway, _ = netip.AddrFromSlice(via[2:])
+	} else {
+		path.Gateway, _ = netip.AddrFromSlice(a[unix.RTA_GATEWAY])
 	}
 	return path
 }

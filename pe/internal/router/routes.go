@@ -15,10 +15,10 @@ import (
 type RouteRow struct {
 	VRF       string       `json:"vrf" show:"VRF" doc:"The VRF; empty in the global table."`
 	Prefix    netip.Prefix `json:"prefix" show:"PREFIX" doc:"The destination."`
-	Protocol  string       `json:"protocol" show:"PROTOCOL" doc:"connected, static, ospf or bgp."`
+	Protocol  string       `json:"protocol" show:"PROTOCOL" doc:"connected, static, kernel, ospf or bgp."`
 	Instance  string       `json:"instance,omitempty" doc:"The OSPF instance, or ce for a route from a customer's BGP."`
 	Distance  uint8        `json:"distance" show:"DISTANCE" doc:"The administrative distance; the lowest is selected."`
-	Metric    uint32       `json:"metric" show:"METRIC" doc:"OSPF's cost or BGP's MED."`
+	Metric    uint32       `json:"metric" show:"METRIC" doc:"OSPF's cost, BGP's MED, or the metric of a route from the kernel."`
 	Tag       uint32       `json:"tag,omitzero" doc:"The tag of a static or external route."`
 	NextHops  []string     `json:"next-hops,omitempty" show:"NEXT HOPS" doc:"Where packets go."`
 	ViaSham   bool         `json:"via-sham-link,omitzero" doc:"Set on an OSPF route over a sham link, which has the BGP route's next hops."`
@@ -71,7 +71,7 @@ func (r *Router) appendRoutes(ctx context.Context, rows []RouteRow, vrfs []strin
 		for tables[at].VRF != row.VRF {
 			at++
 		}
-		if row.Selected && row.Protocol != nsm.Connected.String() { // The kernel makes those itself.
+		if row.Selected && row.Protocol != nsm.Connected.String() && row.Protocol != nsm.Kernel.String() { // Those come from the kernel.
 			row.Reason = inKernel[at].WhyNot(row.Prefix)
 		}
 		row.Installed = row.Reason == ""
