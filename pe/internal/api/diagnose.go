@@ -14,7 +14,7 @@ import (
 
 type namedDestination struct {
 	Name   string `path:"name" doc:"The VRF's name."`
-	Prefix string `query:"prefix" doc:"Explain only the way to this IPv4 prefix, or to the longest match of this address."`
+	Prefix string `query:"prefix" doc:"Explain only the way to this prefix, or to the longest match of this address."`
 }
 
 func (s *server) serveDiagnosis() {

@@ -61,11 +61,18 @@ func (t *Tables) routeTo(pe netip.Addr) Step {
 	switch {
 	case found && route.Prefix == host(pe):
 		return ok(fmt.Sprintf("%s route to %s %s", route.Source.Protocol, route.Prefix, list(route.NextHops)))
+	case found && t.binding(pe).InterArea:
+		return ok(fmt.Sprintf("%s route to %s %s, which LDP takes for %s", route.Source.Protocol, route.Prefix, list(route.NextHops), host(pe)))
 	case found && route.Source.Protocol != nsm.Static && route.Prefix.Bits() > 0:
 		return broken(fmt.Sprintf("the core has only %s, and a label path needs a route to exactly %s", route.Prefix, host(pe))).
 			mend(fmt.Sprintf("put %s on that router's loopback as a /32, and do not summarize it", pe))
 	}
 	return t.whyNoRoute(pe).so(fmt.Sprintf("the core has no route to %s", host(pe)))
+}
+
+func (t *Tables) binding(pe netip.Addr) ldp.BindingRow {
+	binding, _ := find(t.bindings(), func(b ldp.BindingRow) bool { return b.Prefix == host(pe) })
+	return binding
 }
 
 func (t *Tables) whyNoRoute(pe netip.Addr) Step {
@@ -94,8 +101,8 @@ func (t *Tables) labelPath(pe netip.Addr) Step {
 		return ok(fmt.Sprintf("%s path %s", tunnel.Protocol, list(tunnel.NextHops)))
 	}
 	cause := broken("its route has no next hop")
-	if hops := t.core[host(pe)].NextHops; len(hops) > 0 {
-		cause = t.whyNoLabel(pe, hops[0])
+	if route, _ := covering(t.core, host(pe)); len(route.NextHops) > 0 {
+		cause = t.whyNoLabel(pe, route.NextHops[0])
 	}
 	return cause.so(fmt.Sprintf("no label path to %s", pe))
 }
@@ -116,8 +123,11 @@ func (t *Tables) whyNoLabel(pe netip.Addr, hop nsm.NextHop) Step {
 		case n.Reason != "":
 			return t.whyNoSession(n).so(fmt.Sprintf("the LDP session with %s, the next hop, is down", n.RouterID))
 		default:
-			return broken(fmt.Sprintf("%s, the next hop, has given no usable label for %s", n.RouterID, host(pe))).
-				mend(fmt.Sprintf("the path breaks further on; look at LDP on %s", n.RouterID))
+			mend := fmt.Sprintf("the path breaks further on; look at LDP on %s", n.RouterID)
+			if reason := t.binding(pe).Reason; reason != "" {
+				mend = fmt.Sprintf("LDP says: %s. Unless a setting here does that, %s", reason, mend)
+			}
+			return broken(fmt.Sprintf("%s, the next hop, has given no usable label for %s", n.RouterID, host(pe))).mend(mend)
 		}
 	}
 	return broken(fmt.Sprintf("the next hop, %s, is no LDP neighbor on %s: %s", hop.Gateway, hop.Interface,
@@ -146,24 +156,6 @@ func (t *Tables) targetedSession(peer netip.Addr) Step {
 	default:
 		return ok(fmt.Sprintf("Operational with %s for %s", n.RouterID, n.Uptime))
 	}
-}
-
-// bgpSessions has a step for each neighbor.
-func (t *Tables) bgpSessions() (steps []Step) {
-	for _, n := range t.bgpNeighbors {
-		step := ok(fmt.Sprintf("Established for %s, with %s", n.Uptime, count(n.Received, "route")))
-		if n.Stale > 0 {
-			step = warning(fmt.Sprintf("%s kept during a graceful restart: %s", count(n.Stale, "stale route"), cmp.Or(n.Reason, "waiting for End-of-RIB")))
-		} else if n.Reason != "" {
-			step = broken(n.Reason)
-			if _, routed := covering(t.core, host(n.Address)); !routed {
-				step = t.whyNoRoute(n.Address).so("there is no route to it")
-			}
-			step = step.so(fmt.Sprintf("the BGP session with %s carries no routes", n.Address))
-		}
-		steps = append(steps, step.at(linkBGP, n.Address.String()))
-	}
-	return steps
 }
 
 // withRoom turns a step into a warning if a link on the way to a PE is too small

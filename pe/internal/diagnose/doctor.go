@@ -12,7 +12,7 @@ import (
 
 // A Finding is the outcome of one check.
 type Finding struct {
-	Check   string  `json:"check" show:"CHECK" enum:"module,port,sysctl,mtu,offload,router-id" doc:"The kind of check."`
+	Check   string  `json:"check" show:"CHECK" enum:"module,port,sysctl,mtu,offload,family,router-id" doc:"The kind of check."`
 	Subject string  `json:"subject" show:"OF" doc:"The module, interface, setting or address."`
 	State   Verdict `json:"state" show:"STATE" enum:"ok,warning,fault" doc:"fault if it loses packets of the configured services, or lets a customer in."`
 	Seen    string  `json:"seen" show:"SEEN" doc:"The value that was found, and what follows from it."`
@@ -46,6 +46,7 @@ func Examine(machine Machine, config *model.Config, running bool) Report {
 	d.checkSysctls()
 	d.checkMTUs()
 	d.checkOffloads()
+	d.checkFamilies()
 	d.checkRouterID()
 	report := Report{State: OK, Findings: d.findings}
 	for _, finding := range d.findings {

@@ -97,3 +97,29 @@ func TestModulesAreFoundWithoutLoadingThem(t *testing.T) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }
+
+func TestDoctorKnowsWhatIPv6Needs(t *testing.T) {
+	dual := strings.Replace(provider, "192.168.1.1/24", "192.168.1.1/24, 2001:db8::1/64", 1)
+	const both = "10.0.0.9: {families: [vpnv4, vpnv6]}"
+	for _, c := range []struct {
+		neighbors string
+		sysctls   map[string]string
+		want      string
+	}{
+		{both, kernel.RouterSysctls(true), ""},
+		{"10.0.0.9: {}", kernel.RouterSysctls(true), "fault family vpnv6"},
+		{both + ", 10.0.0.8: {}", kernel.RouterSysctls(true), "warning family vpnv6"},
+		{both, nil, "fault sysctl net.ipv6"},
+		{both, map[string]string{"ipv6/conf/all/forwarding": "0"}, "fault sysctl net.ipv6.conf.all.forwarding"},
+	} {
+		var got []string
+		for _, f := range Examine(fakeMachine{sysctls: c.sysctls}, parse(t, strings.Replace(dual, "10.0.0.9: {}", c.neighbors, 1)), true).Findings {
+			if f.State != OK {
+				got = append(got, fmt.Sprint(f.State, " ", f.Check, " ", f.Subject))
+			}
+		}
+		if strings.Join(got, "; ") != c.want {
+			t.Errorf("%s, %v: got %q, want %q", c.neighbors, c.sysctls, got, c.want)
+		}
+	}
+}

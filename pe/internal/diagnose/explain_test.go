@@ -65,16 +65,17 @@ func sound(c *model.Config) *Tables {
 		ospfInterfaces: []ospf.InterfaceRow{{Interface: "core0", State: "DR"}, {VRF: "acme", Interface: "ce0", State: "DR"}, {Interface: "lo", State: "Loopback"}},
 		ospfNeighbors:  []ospf.NeighborRow{{Interface: "core0", State: "Full"}, {VRF: "acme", Interface: "ce0", State: "Full"}},
 		discovery:      []ldp.DiscoveryRow{{Interface: "core0", Neighbor: p, Source: gateway}, {Target: farPE, Neighbor: farPE}},
+		bindings:       func() []ldp.BindingRow { return nil },
 		ldpNeighbors:   []ldp.NeighborRow{{RouterID: p, TransportAddress: p}, {RouterID: farPE, TransportAddress: farPE}},
 
 		selected: map[netip.Prefix]nsm.Route{
 			nearSite: {Prefix: nearSite, Source: igp, NextHops: []nsm.NextHop{{Interface: "ce0"}}},
-			farSite:  {Prefix: farSite, Source: nsm.Source{Protocol: nsm.BGP}},
+			farSite:  {Prefix: farSite, Source: nsm.VPNSource},
 		},
 		routes:       []router.RouteRow{{Prefix: nearSite, Selected: true, Installed: true}, {Prefix: farSite, Selected: true, Installed: true}},
 		labels:       []router.LabelRow{{Label: 24000, Installed: true}},
 		vpns:         []bgpvpn.VRFRow{{VRF: "acme", Label: 24000}},
-		bgpNeighbors: []bgpvpn.NeighborRow{{Address: p}},
+		bgpNeighbors: []bgpvpn.NeighborRow{{Address: p, Families: []string{"vpnv4"}}},
 		bgpRoutes: []bgpvpn.RouteRow{
 			{VRF: "acme", Prefix: farSite, Status: "best", From: p.String(), NextHop: farPE, RouteTargets: target},
 			{VRF: "acme", Prefix: nearSite, Status: "exported", From: "vrf acme", RouteTargets: target},
@@ -97,6 +98,12 @@ func (t *Tables) loseTunnel() {
 	clear(t.tunnels)
 	t.unroute(farSite)
 	t.bgpRoutes[0].Status = "unused"
+}
+
+// speakBGP has the near site come from a CE's BGP, whose session is down if there is a reason.
+func (t *Tables) speakBGP(reason string) {
+	t.ces = []bgpvpn.CERow{{VRF: "acme", Interface: "ce0", Address: netip.MustParseAddr("192.168.1.2"), Reason: reason}}
+	t.selected[nearSite] = nsm.Route{Prefix: nearSite, Source: nsm.CESource, NextHops: []nsm.NextHop{{Interface: "ce0"}}}
 }
 
 func (t *Tables) addDefault() {
@@ -175,7 +182,7 @@ func TestVRFIsExplainedByItsRootCause(t *testing.T) {
 		"BGP down for OSPF's timers": {"", func(s *Tables) {
 			clear(s.core)
 			s.bgpRoutes, s.ospfNeighbors = nil, s.ospfNeighbors[1:]
-			s.bgpNeighbors[0].Reason, s.ospfInterfaces[0].Reason = "connecting", "hello interval mismatch"
+			s.bgpNeighbors[0], s.ospfInterfaces[0].Reason = bgpvpn.NeighborRow{Address: p, Reason: "connecting"}, "hello interval mismatch"
 		}, outcome{Broken, linkBGP, "no OSPF neighbor on core0: hello interval mismatch"}},
 		"one reflector of two": {"", func(s *Tables) {
 			s.bgpNeighbors = append(s.bgpNeighbors, bgpvpn.NeighborRow{Address: farPE, Reason: "refused"})
@@ -189,6 +196,25 @@ func TestVRFIsExplainedByItsRootCause(t *testing.T) {
 			s.bgpRoutes[0].Status, s.bgpRoutes[0].Reason = "unused", "its label is reserved"
 		},
 			outcome{Broken, linkImport, "reserved"}},
+		"summarized, with inter-area LDP": {"", func(s *Tables) {
+			s.core[prefix("10.0.0.0/24")] = s.core[host(p)]
+			delete(s.core, host(farPE))
+			s.bindings = func() []ldp.BindingRow { return []ldp.BindingRow{{Prefix: host(farPE), InterArea: true}} }
+		}, outcome{OK, "", ""}},
+		"no vpnv6": {"2001:db8:2::1", func(*Tables) {}, outcome{Broken, linkBGP, "10.0.0.9 carries no vpnv6 routes: this router does not offer"}},
+		"no vpnv6, of two families": {"", func(s *Tables) {
+			s.routes = append(s.routes, router.RouteRow{Prefix: prefix("2001:db8:1::/48"), Selected: true, Installed: true})
+		}, outcome{Warning, linkBGP, "no vpnv6 routes"}},
+		"duplicate address": {"", func(s *Tables) { s.links[2].Duplicates = []netip.Addr{netip.MustParseAddr("2001:db8::1")} },
+			outcome{Warning, linkCircuit, "without 2001:db8::1"}},
+		"a CE's own route":                  {"172.16.1.1", func(s *Tables) { s.speakBGP(""); s.ospfNeighbors = s.ospfNeighbors[:1] }, outcome{OK, "", ""}},
+		"a lost BGP CE explains its prefix": {"172.16.3.1", func(s *Tables) { s.speakBGP("wrong AS") }, outcome{Broken, linkAdjacency, "the CE 192.168.1.2 carries no routes: wrong AS"}},
+		"a CE of the other family is no concern": {"2001:db8:2::1", func(s *Tables) { s.speakBGP("wrong AS"); s.bgpNeighbors[0].Families = []string{"vpnv6"} },
+			outcome{Broken, linkImport, "no site here"}},
+		"a CE's route is refused": {"172.16.3.1", func(s *Tables) {
+			s.ceRoutes = []bgpvpn.CERouteRow{{Prefix: prefix("172.16.3.0/24"), Reason: "its path has our AS"}}
+		}, outcome{Broken, linkRoute, "its path has our AS"}},
+		"withheld":         {"172.16.1.1", func(s *Tables) { s.bgpRoutes[1].Status, s.bgpRoutes[1].Reason = "withheld", "by policy" }, outcome{Broken, linkExport, "by policy"}},
 		"small core":       {"", func(s *Tables) { s.links[0].MTU = 1507 }, outcome{Warning, linkLabelPath, "need MTU 1508 on core0"}},
 		"route refused":    {"172.16.2.9", func(s *Tables) { s.routes[1].Installed, s.routes[1].Reason = false, "no memory" }, outcome{Broken, linkKernel, "no memory"}},
 		"own label absent": {"172.16.1.1", func(s *Tables) { s.labels[0].Installed = false }, outcome{Broken, linkExport, "24000, is not in the kernel"}},
@@ -249,7 +275,7 @@ func TestWireIsExplainedByItsRootCause(t *testing.T) {
 }
 
 func TestBadDestinationsAreRefused(t *testing.T) {
-	for _, text := range []string{"acme", "fd00::1", "fd00::/64", "::ffff:10.0.0.1", "10.0.0.1/24", "10.0.0.0/33", " "} {
+	for _, text := range []string{"acme", "fe80::1%ce0", "fd00::1/64", "::ffff:10.0.0.1", "10.0.0.1/24", "10.0.0.0/33", " "} {
 		if _, err := ParseDestination(text); err == nil {
 			t.Errorf("%q is accepted", text)
 		}

@@ -19,18 +19,18 @@ type Destination struct {
 	longest bool
 }
 
-// ParseDestination reads an IPv4 prefix or address, or nothing.
+// ParseDestination reads a prefix or an address, or nothing.
 func ParseDestination(text string) (Destination, error) {
 	if text == "" {
 		return Destination{}, nil
 	}
-	if address, err := netip.ParseAddr(text); err == nil && address.Is4() {
+	if address, err := netip.ParseAddr(text); err == nil && !address.Is4In6() && address.Zone() == "" {
 		return Destination{host(address), true}, nil
 	}
 	prefix, err := netip.ParsePrefix(text)
 	switch {
-	case err != nil || !prefix.Addr().Is4():
-		return Destination{}, fmt.Errorf("%q is not an IPv4 address or prefix; write one such as 172.16.2.1 or 172.16.2.0/24", text)
+	case err != nil || prefix.Addr().Is4In6():
+		return Destination{}, fmt.Errorf("%q is not an address or a prefix; write one such as 172.16.2.1, 172.16.2.0/24 or 2001:db8::1", text)
 	case prefix != prefix.Masked():
 		return Destination{}, fmt.Errorf("%s has host bits set; write %s, or the address alone", prefix, prefix.Masked())
 	}
@@ -57,10 +57,11 @@ func (v vrfWalk) match(to Destination) (longest netip.Prefix) {
 	for _, route := range v.imported {
 		consider(route.Prefix)
 	}
-	for _, link := range v.config.Interfaces {
-		for _, address := range link.Addresses {
-			consider(address.Masked())
-		}
+	for _, route := range v.ceRoutes {
+		consider(route.Prefix)
+	}
+	for _, address := range routedAddresses(v.config.Routing) {
+		consider(address.Masked())
 	}
 	if !longest.IsValid() {
 		for _, route := range v.bgpRoutes {
@@ -81,7 +82,7 @@ func (v vrfWalk) toPrefix(prefix netip.Prefix, to Destination) []Step {
 	})
 	_, static := v.config.StaticRoutes[prefix]
 	switch {
-	case routed && selected.Source.Protocol != nsm.BGP && !selected.ViaSham(), !routed && (static || len(circuits) > 0):
+	case routed && selected.Source != nsm.VPNSource && !selected.ViaSham(), !routed && (static || len(circuits) > 0):
 		return v.local(prefix, to, circuits)
 	case len(paths) > 0:
 		return v.remote(to, paths)
@@ -93,22 +94,20 @@ func (v vrfWalk) toPrefix(prefix netip.Prefix, to Destination) []Step {
 func (v vrfWalk) shouldLeaveBy(name string, prefix netip.Prefix) bool {
 	static := v.config.StaticRoutes[prefix]
 	return static.Interface == name || slices.ContainsFunc(v.config.Interfaces[name].Addresses, func(address netip.Prefix) bool {
-		return address.Masked() == prefix || slices.ContainsFunc(static.NextHops, address.Contains)
+		return address.Masked() == prefix || static.Interface == "" && slices.ContainsFunc(static.NextHops, address.Contains)
 	})
 }
 
 // local explains a prefix of this site, and its export.
 func (v vrfWalk) local(prefix netip.Prefix, to Destination, circuits []string) []Step {
+	v.speakers = []nsm.Protocol{v.selected[prefix].Source.Protocol}
 	steps := v.site(circuits, true)
-	if v.selected[prefix].Source.Protocol != nsm.OSPF {
-		steps = slices.DeleteFunc(steps, func(s Step) bool { return s.Link == linkAdjacency })
-	}
 	probes := []probe{{linkRoute, func() Step { return v.localRoute(prefix, to) }}, {linkKernel, func() Step { return v.inKernel(prefix, to) }}}
 	if v.config.RD == nil {
 		return append(steps, walk(!slices.ContainsFunc(steps, Step.stops), prefix.String(), probes...)...)
 	}
 	probes = append(probes, probe{linkExport, func() Step { return v.export(prefix) }})
-	return slices.Concat(steps, walk(!slices.ContainsFunc(steps, Step.stops), prefix.String(), probes...), either(v.bgpSessions()))
+	return slices.Concat(steps, walk(!slices.ContainsFunc(steps, Step.stops), prefix.String(), probes...), either(v.sessions()))
 }
 
 func (v vrfWalk) localRoute(prefix netip.Prefix, to Destination) Step {
@@ -151,9 +150,11 @@ func (v vrfWalk) export(prefix netip.Prefix) Step {
 	if step := v.exports(); step.State != OK {
 		return step
 	}
-	route, found := find(v.bgpRoutes, func(r bgpvpn.RouteRow) bool { return r.VRF == v.name && r.Prefix == prefix && exported(r) })
+	route, found := find(v.bgpRoutes, func(r bgpvpn.RouteRow) bool { return r.VRF == v.name && r.Prefix == prefix && ours(r) })
 	if !found {
 		return broken("BGP has not exported the route yet")
+	} else if route.Status == "withheld" {
+		return broken("the route is kept out of the VPN: " + route.Reason)
 	}
 	return ok(fmt.Sprintf("exported under RD %s, with label %d and targets %s", route.RD, route.Label, list(route.RouteTargets)))
 }
@@ -163,9 +164,9 @@ func (v vrfWalk) inKernel(prefix netip.Prefix, to Destination) Step {
 	if !row.Installed {
 		return broken("the kernel lacks the route: " + cmp.Or(row.Reason, "it is not selected yet"))
 	}
-	if other, protocol, found := v.foreignRoute(v.name, to.prefix.Addr()); found && to.matches(other) {
+	if other, protocol, found := v.foreignRoute(v.name, to.prefix.Addr()); found && to.matches(other) && (other != prefix || v.selected[prefix].Source.Protocol != nsm.Kernel) {
 		return broken(fmt.Sprintf("the kernel prefers a route to %s that somebody else added, with protocol %s", other, protocol)).
-			mend(fmt.Sprintf("ip route show vrf %s lists it; delete it", v.name))
+			mend(fmt.Sprintf("ip route show vrf %s %s lists it; delete it", v.name, other))
 	}
 	return ok("installed, " + list(v.selected[prefix].NextHops))
 }
@@ -181,7 +182,7 @@ func (v vrfWalk) remote(to Destination, paths []bgpvpn.RouteRow) []Step {
 	imported := ok(fmt.Sprintf("from %s under RD %s, with targets %s, next hop %s and label %d", path.From, path.RD, list(path.RouteTargets), path.NextHop, path.Label))
 	var way []Step
 	if !leaked(path) {
-		steps = append(steps, where(v.bgpSessions(), func(s Step) bool { return s.Subject == path.From })...)
+		steps = append(steps, where(v.sessions(), func(s Step) bool { return s.Subject == path.From })...)
 		way = v.towards(path.NextHop)
 	}
 	if at := slices.IndexFunc(way, Step.broken); at >= 0 {
@@ -201,7 +202,7 @@ func (v vrfWalk) missing(prefix netip.Prefix) []Step {
 	cause.Seen += v.instead(prefix)
 	steps := v.site(v.circuits(), certain)
 	if v.config.RD != nil {
-		steps = append(steps, spare(v.bgpSessions(), certain)...)
+		steps = append(steps, spare(v.sessions(), certain)...)
 	}
 	steps = append(steps, cause.at(link, prefix.String()))
 	if link == linkImport {
@@ -214,11 +215,14 @@ func (v vrfWalk) whyMissing(prefix netip.Prefix) (link Link, cause Step, certain
 	if lsa, found := find(v.lsas, func(l ospf.LSARow) bool { return l.VRF == v.name && l.Prefix == prefix.String() && l.Reason != "" }); found {
 		return linkRoute, broken(fmt.Sprintf("OSPF passes over the %s LSA from %s: %s", lsa.Type, lsa.Router, lsa.Reason)), false
 	}
+	if route, found := find(v.ceRoutes, func(r bgpvpn.CERouteRow) bool { return r.Prefix == prefix }); found {
+		return linkRoute, broken(fmt.Sprintf("BGP passes over the route from the CE %s: %s", route.Neighbor, route.Reason)), true
+	}
 	if v.config.RD == nil {
 		return linkRoute, broken("the VRF has no such route, and is in no VPN").mend("add a static route, or an rd and import-targets"), false
 	}
 	wanted := cmp.Or(list(v.config.ImportTargets), "nothing")
-	elsewhere := where(v.bgpRoutes, func(r bgpvpn.RouteRow) bool { return r.Prefix == prefix })
+	elsewhere := where(v.bgpRoutes, func(r bgpvpn.RouteRow) bool { return r.Prefix == prefix && r.Status != "withheld" })
 	if len(elsewhere) == 0 {
 		return linkImport, broken("no site here and no BGP neighbor offers this route").
 			mend("explain it on the PE that should export it"), false

@@ -4,18 +4,22 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"net/netip"
 	"path"
 	"slices"
 	"strings"
 
 	"github.com/selvedge-pe/selvedge/internal/kernel"
+	"github.com/selvedge-pe/selvedge/internal/nsm"
 )
 
 // harms says, by a setting's last name, what another value than the daemon's does.
 // A setting that is not here only makes the router work less well.
 var harms = map[string]string{
 	"ip_forward":        "no IP packet is forwarded",
-	"forwarding":        "the link does not forward as it should",
+	"forwarding":        "packets are not forwarded as they should be",
+	"disable_ipv6":      "the link carries no IPv6 where it should, or speaks it on a customer's Ethernet",
+	"accept_ra":         "a customer's router advertisements give this router addresses and routes",
 	"platform_labels":   "labels above it cannot be installed",
 	"input":             "labelled packets are dropped on a provider's link, or taken from a customer's",
 	"rp_filter":         "VPN packets are dropped for their source, or a customer's let in",
@@ -25,7 +29,13 @@ var harms = map[string]string{
 }
 
 func (d *doctor) checkSysctls() {
-	settings := kernel.RouterSysctls(false)
+	ipv6 := first("interface", d.devices, func(device nsm.Device) bool {
+		return slices.ContainsFunc(device.Addresses, func(a netip.Prefix) bool { return a.Addr().Is6() })
+	})
+	if _, _, exists := d.machine.Sysctl("ipv6/conf/all/forwarding"); ipv6 != "" && !exists {
+		d.note("sysctl", "net.ipv6", Fault, "this kernel has no IPv6, and "+ipv6+" needs it", "take ipv6.disable=1 off the kernel's command line, or load the module ipv6")
+	}
+	settings := kernel.RouterSysctls(ipv6 != "")
 	for _, name := range slices.Sorted(maps.Keys(settings)) {
 		if seen := d.checkSysctl(name, settings[name]); seen != "" {
 			d.note("sysctl", sysctlName(name), OK, seen, "")
@@ -33,7 +43,7 @@ func (d *doctor) checkSysctls() {
 	}
 	good := 0
 	for _, link := range d.deviceNames() {
-		settings := kernel.LinkSysctls(d.devices[link], false)
+		settings := kernel.LinkSysctls(d.devices[link], ipv6 != "")
 		for _, name := range slices.Sorted(maps.Keys(settings)) {
 			if d.checkSysctl(name, settings[name]) != "" {
 				good++

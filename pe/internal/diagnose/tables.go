@@ -30,6 +30,8 @@ type Tables struct {
 	ospfNeighbors  []ospf.NeighborRow
 	discovery      []ldp.DiscoveryRow
 	ldpNeighbors   []ldp.NeighborRow
+	// bindings is called only where a label path or its host route is missing.
+	bindings func() []ldp.BindingRow
 
 	// For a VRF. The routes are that VRF's alone. With a destination they need only
 	// be those that cover it, and the VPN routes are then those of every VRF. Without
@@ -40,6 +42,8 @@ type Tables struct {
 	shamLinks    []ospf.ShamLinkRow
 	lsas         []ospf.LSARow
 	bgpNeighbors []bgpvpn.NeighborRow
+	ces          []bgpvpn.CERow
+	ceRoutes     []bgpvpn.CERouteRow // only those from CEs that are unused
 	bgpRoutes    []bgpvpn.RouteRow
 	vpns         []bgpvpn.VRFRow
 	foreignRoute func(vrf string, address netip.Addr) (prefix netip.Prefix, protocol string, found bool)
@@ -59,6 +63,7 @@ func Explain(ctx context.Context, r *router.Router, key model.Key, part model.Pa
 		platform: r.Platform(), links: readOf(in, r.Interfaces, tables...), core: r.SelectedRoutes(nsm.Global), tunnels: r.SignalledTunnels(),
 		ospfInterfaces: readOf(in, r.OSPF.Interfaces, tables...), ospfNeighbors: readOf(in, r.OSPF.Neighbors, tables...),
 		discovery: read(in, r.LDP.Discovery), ldpNeighbors: read(in, r.LDP.Neighbors),
+		bindings: sync.OnceValue(func() []ldp.BindingRow { return read(in, r.LDP.Bindings) }),
 	}
 	var e Explanation
 	switch part := part.(type) {
@@ -78,10 +83,13 @@ func Explain(ctx context.Context, r *router.Router, key model.Key, part model.Pa
 func (t *Tables) readVRF(in *reader, r *router.Router, name string, to Destination) {
 	t.foreignRoute, t.shamLinks = kernel.ForeignRoute, readOf(in, r.OSPF.ShamLinks, name)
 	t.bgpNeighbors, t.vpns = read(in, r.BGP.Neighbors), readOf(in, r.BGP.VRFs, name)
+	t.ces = readOf(in, r.BGP.CEs, name)
 	for _, own := range t.vpns {
 		t.labels = readOf(in, r.Labels, mpls.Label(own.Label))
 	}
 	if to.given() {
+		t.ceRoutes = where(read(in, func(ctx context.Context) ([]bgpvpn.CERouteRow, error) { return r.BGP.CERoutes(ctx, to.prefix, name) }),
+			func(r bgpvpn.CERouteRow) bool { return r.Status == "unused" })
 		t.selected, t.lsas = r.SelectedRoutesTo(name, nsm.Covering(to.prefix)), readOf(in, r.OSPF.Database, name)
 		t.routes = read(in, func(ctx context.Context) ([]router.RouteRow, error) { return r.RoutesTo(ctx, to.prefix, name) })
 		t.bgpRoutes = read(in, func(ctx context.Context) ([]bgpvpn.RouteRow, error) { return r.BGP.RoutesTo(ctx, to.prefix) })
@@ -95,7 +103,7 @@ func (t *Tables) readVRF(in *reader, r *router.Router, name string, to Destinati
 	both.Wait()
 	in.err = cmp.Or(in.err, beside.err)
 	t.selected = r.SelectedRoutesTo(name, t.doubtful())
-	if !slices.ContainsFunc(t.bgpRoutes, func(r bgpvpn.RouteRow) bool { return !exported(r) }) {
+	if !slices.ContainsFunc(t.bgpRoutes, func(r bgpvpn.RouteRow) bool { return !ours(r) }) {
 		t.bgpRoutes = append(t.bgpRoutes, read(in, r.BGP.Strays)...)
 	}
 }
@@ -108,7 +116,7 @@ func (t *Tables) doubtful() (prefixes []netip.Prefix) {
 		}
 	}
 	for _, route := range t.bgpRoutes {
-		if !best(route) && !exported(route) {
+		if !best(route) && !ours(route) {
 			prefixes = append(prefixes, route.Prefix)
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/selvedge-pe/selvedge/bgpvpn"
+	"github.com/selvedge-pe/selvedge/internal/nsm"
 	"github.com/selvedge-pe/selvedge/internal/vpn"
 	"github.com/selvedge-pe/selvedge/pe/internal/model"
 	"github.com/selvedge-pe/selvedge/pe/internal/router"
@@ -20,10 +21,13 @@ type vrfWalk struct {
 	config *model.VRF
 	// imported has the VPN routes that carry one of its import targets.
 	imported []*bgpvpn.RouteRow
+	// families and speakers say which sessions, and which protocols' neighbors on the circuits, matter.
+	families []family
+	speakers []nsm.Protocol
 }
 
 func (t *Tables) explainVRF(name string, config *model.VRF, to Destination) Explanation {
-	v := vrfWalk{Tables: t, name: name, config: config}
+	v := vrfWalk{Tables: t, name: name, config: config, speakers: []nsm.Protocol{nsm.OSPF, nsm.BGP}}
 	for i := range t.bgpRoutes {
 		if r := &t.bgpRoutes[i]; v.takes(*r) {
 			v.imported = append(v.imported, r)
@@ -31,8 +35,10 @@ func (t *Tables) explainVRF(name string, config *model.VRF, to Destination) Expl
 	}
 	key := model.Key{Kind: model.KindVRF, Name: name}
 	if !to.given() {
+		v.families = v.familiesInUse()
 		return explanation(key, v.whole())
 	}
+	v.families = []family{familyOf(to.prefix.Addr())}
 	prefix := v.match(to)
 	e := explanation(key, v.toPrefix(prefix, to))
 	e.Prefix = prefix
@@ -40,10 +46,11 @@ func (t *Tables) explainVRF(name string, config *model.VRF, to Destination) Expl
 }
 
 // takes is true of a route that the VRF imports.
-func (v vrfWalk) takes(r bgpvpn.RouteRow) bool { return r.VRF == v.name && !exported(r) }
+func (v vrfWalk) takes(r bgpvpn.RouteRow) bool { return r.VRF == v.name && !ours(r) }
 
-func exported(r bgpvpn.RouteRow) bool { return r.Status == "exported" }
-func best(r bgpvpn.RouteRow) bool     { return r.Status == "best" }
+// ours is true of a route of the VRF's own sites.
+func ours(r bgpvpn.RouteRow) bool { return r.Status == "exported" || r.Status == "withheld" }
+func best(r bgpvpn.RouteRow) bool { return r.Status == "best" || r.Status == "multipath" }
 
 // leaked is true of a route from another VRF of this router.
 func leaked(r bgpvpn.RouteRow) bool {
@@ -55,7 +62,7 @@ func (v vrfWalk) whole() []Step {
 	steps := v.site(v.circuits(), true)
 	device := steps[0].passes()
 	if v.config.RD != nil {
-		sessions := either(v.bgpSessions())
+		sessions := either(v.sessions())
 		steps = slices.Concat(steps, walk(device, "", probe{linkExport, v.exports}), sessions,
 			walk(len(v.imported) > 0 || !slices.ContainsFunc(sessions, Step.stops), "", probe{linkImport, v.imports}), v.farPEs())
 	}
@@ -64,28 +71,35 @@ func (v vrfWalk) whole() []Step {
 
 func (v vrfWalk) circuits() []string { return slices.Sorted(maps.Keys(v.config.Interfaces)) }
 
-// site examines the VRF's device, some of its circuits, and OSPF on those.
+// site examines the VRF's device, some of its circuits, and the CEs on those.
 func (v vrfWalk) site(circuits []string, oneIsEnough bool) []Step {
 	device := ok("the VRF's device is up")
 	if reason := cmp.Or(v.platform.NoVRF, v.link(v.name).Reason); reason != "" {
 		device = broken(reason).mend("selvedge doctor examines the machine")
 	}
 	var links, adjacencies []Step
-	up := map[string]bool{}
+	up, overOSPF := map[string]bool{}, slices.Contains(v.speakers, nsm.OSPF)
 	for _, name := range circuits {
-		links = append(links, walk(device.passes(), name, probe{linkCircuit, func() Step { return circuit(v.link(name)) }})...)
+		links = append(links, walk(device.passes(), name, probe{linkCircuit, func() Step { return v.circuit(name) }})...)
 		up[name] = links[len(links)-1].passes()
 	}
 	for _, i := range v.speaking(v.name) {
-		if slices.Contains(circuits, i.Interface) {
+		if slices.Contains(circuits, i.Interface) && overOSPF {
 			adjacencies = append(adjacencies, walk(up[i.Interface], i.Interface, probe{linkAdjacency, func() Step { return v.adjacency(i) }})...)
+		}
+	}
+	for _, ce := range v.ces {
+		// A CE that is on no circuit's network has a reason that says so.
+		reached, among := up[ce.Interface]
+		if (among || ce.Interface == "") && slices.Contains(v.speakers, nsm.BGP) && slices.Contains(v.families, familyOf(ce.Address)) {
+			adjacencies = append(adjacencies, walk(reached || !among && device.passes(), ce.Address.String(), probe{linkAdjacency, func() Step { return ceSession(ce) }})...)
 		}
 	}
 	if oneIsEnough {
 		links, adjacencies = either(links), either(adjacencies)
 	}
 	for _, sham := range v.shamLinks {
-		if sham.VRF != v.name {
+		if sham.VRF != v.name || !overOSPF {
 			continue
 		}
 		step := ok("the far PE is Full")
@@ -97,14 +111,19 @@ func (v vrfWalk) site(circuits []string, oneIsEnough bool) []Step {
 	return slices.Concat([]Step{device.at(linkDevice, v.name)}, links, adjacencies)
 }
 
-func circuit(link router.InterfaceRow) Step {
-	switch {
+func (v vrfWalk) circuit(name string) Step {
+	switch link := v.link(name); {
 	case link.Reason != "":
 		return broken(fmt.Sprintf("%s is down: %s", link.Interface, link.Reason))
-	case len(link.Addresses) == 0:
-		return warning("up, with no address").mend("give the interface addresses")
+	case len(link.Duplicates) > 0:
+		return warning(fmt.Sprintf("up, but without %s, which another node on the link has", list(link.Duplicates))).
+			mend("give one of the two another address; this router tries its own again when the link is next set up")
+	case len(link.Addresses) > 0:
+		return ok(fmt.Sprintf("up, with %s and MTU %d", list(link.Addresses), link.MTU))
+	case link.LinkLocal.IsValid() && slices.Contains(v.families, vpnv6):
+		return ok(fmt.Sprintf("up, with only the link-local address %s, and MTU %d", link.LinkLocal, link.MTU))
 	}
-	return ok(fmt.Sprintf("up, with %s and MTU %d", list(link.Addresses), link.MTU))
+	return warning("up, with no address").mend("give the interface addresses")
 }
 
 // exports examines the way in from the core.
