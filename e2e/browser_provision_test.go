@@ -82,7 +82,11 @@ func (o operator) createsAVRF() {
 	b.Fill("Description", "Acme, head office")
 	b.Fill("Import targets", "65000:1")
 	b.Within("Circuit 1").Press("ce0")
-	b.Within("Circuit 1").Fill("Addresses", "192.168.1.1/24")
+	b.Within("Circuit 1").Fill("Addresses", "192.168.1.1/24, 2001:db8:1::1/126")
+	b.Press("Add static route")
+	b.Within("Static route 1").Fill("Prefix", "2001:db8:100::/48")
+	b.Press("Add BGP neighbor")
+	b.Within("BGP neighbor 1").Fill("CE's AS", "64512")
 	b.Press("Add OSPF instance")
 	b.Fill("Domain IDs", "0005:000000010200")
 	link := b.Within("OSPF circuit 1")
@@ -90,7 +94,9 @@ func (o operator) createsAVRF() {
 	link.Press("More settings")
 	link.Fill("Hello interval", "1s")
 	link.Fill("Dead interval", "20s")
-	reviewAndCommit(o.T, b, o.pe1, adds(b, "acme:"), adds(b, "192.168.1.1/24"), adds(b, "point-to-point"))
+	reviewAndCommit(o.T, b, o.pe1, adds(b, "acme:"), adds(b, "192.168.1.1/24"), adds(b, "point-to-point"), adds(b, "remote-as: 64512"))
+	lab.Wait(o, b.In("section", "Static routes").Text("tbody").Has("2001:db8:100::/48", "via 2001:db8:1::2 dev ce0"),
+		b.In("section", "BGP neighbors").Text("tbody").Has("2001:db8:1::2", "64512"))
 
 	// The far site is inter-area only if the domain ID has arrived too.
 	lab.Wait(o, b.In("section", "OSPF neighbors").Text("tbody").Has("172.16.1.1", "Full"), b.Text("h1 .badge").Has("up"), o.sitesTalk(),

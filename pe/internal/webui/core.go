@@ -55,5 +55,5 @@ func (v *visit) routes(vrf string) grid {
 
 var (
 	routeFields  = []string{"prefix", "protocol=Origin", "next-hops=Next hop and labels", "distance", "metric", "installed", "reason"}
-	routeFilters = []filter{{"protocol", "Origin", []string{"connected", "static", "ospf", "bgp"}}, {"installed", "Installed", []string{"true", "false"}}}
+	routeFilters = []filter{{"protocol", "Origin", []string{"connected", "static", "kernel", "ospf", "bgp"}}, {"installed", "Installed", []string{"true", "false"}}}
 )

@@ -125,6 +125,9 @@ func (v *visit) browse(table string, filter url.Values, keys ...string) grid {
 	return g
 }
 
+// empty reports whether there is nothing to show, not even a failure.
+func (g grid) empty() bool { return g.total == 0 && g.err == nil }
+
 // with gives a column cells of its own.
 func (g grid) with(key, class string, cell func(row) templ.Component) grid {
 	at := slices.IndexFunc(g.columns, func(c column) bool { return c.key == key })

@@ -18,6 +18,7 @@ type vrfState struct {
 	trafficErr error
 
 	circuits, instances, links, neighbors, shamLinks grid
+	customers, statics                               grid
 	chain                                            chain
 }
 
@@ -25,12 +26,21 @@ func vrfSummary(v *visit, key model.Key) (page, error) {
 	return v.servicePage(key, func(router.ServiceRow) templ.Component {
 		own := pairs("vrf", key.Name)
 		s := vrfState{
-			circuits:  v.peek("interfaces", pairs("vrf", key.Name, "where", "role=circuit"), "interface", "state", "addresses", "parent=Port", "vlan", "mtu", "reason"),
+			circuits: v.peek("interfaces", pairs("vrf", key.Name, "where", "role=circuit"),
+				"interface", "state", "addresses", "duplicate-addresses=Taken by another node", "parent=Port", "vlan", "mtu", "reason"),
+			customers: v.peek("bgp ce-neighbors", own, "address", "state", "remote-as=AS", "interface=Circuit", "uptime=For", "received", "sent", "bfd", "reason"),
 			instances: v.peek("ospf instances", own, "instance", "state", "router-id", "areas", "domain-id", "full-neighbors", "routes", "reason"),
 			links:     v.peek("ospf interfaces", own, "interface", "state", "area", "network", "cost", "authentication", "reason"),
 			neighbors: v.peek("ospf neighbors", own, "router-id", "state", "interface", "address", "area", "state-seconds=For", "reason"),
 			shamLinks: v.peek("ospf sham-links", own, "remote=Far endpoint", "state", "local=Local endpoint", "area", "cost", "neighbor", "reason"),
 			chain:     v.explain(key, ""),
+		}
+		// The routing table may be long, so it is read only for static routes that are there.
+		config, err := get[struct {
+			StaticRoutes map[string]struct{} `json:"static-routes"`
+		}](v, "/"+key.String(), nil)
+		if s.statics.err = err; len(config.StaticRoutes) > 0 {
+			s.statics = v.peek("routes", pairs("vrf", key.Name, "where", "protocol=static"), "prefix", "next-hops=Next hop", "distance", "tag", "installed", "reason")
 		}
 		rows, err := state[router.VRFRow](v, "vrfs", own)
 		if s.own, s.err = first(rows), err; err == nil {

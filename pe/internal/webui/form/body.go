@@ -55,9 +55,6 @@ func (f *Field) fillKeys(data json.RawMessage) error {
 	if err := json.Unmarshal(data, &values); err != nil {
 		return err
 	}
-	if f.Optional {
-		f.Value = "true"
-	}
 	for _, key := range slices.Sorted(maps.Keys(values)) {
 		child := f.At(key)
 		if f.Shape == Map {
@@ -67,6 +64,9 @@ func (f *Field) fillKeys(data json.RawMessage) error {
 		if err := child.Fill(values[key]); err != nil {
 			return err
 		}
+	}
+	if f.Optional && f.body() == nil {
+		f.Value = "true"
 	}
 	return nil
 }
@@ -140,7 +140,7 @@ func (f *Field) groupBody() []byte {
 		}
 	}
 	switch {
-	case !f.Optional:
+	case !f.Optional, f.Implied && len(members) > 0:
 		return enclosed("{}", members)
 	case f.Value == "true":
 		return orEmpty(enclosed("{}", members))

@@ -1,6 +1,8 @@
 package form
 
 import (
+	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -43,6 +45,41 @@ func (f *Field) Circuits() (names []string) {
 		}
 	}
 	return names
+}
+
+// addresses has those of all the circuits that can be read.
+func (f *Field) addresses() (all []netip.Prefix) {
+	for _, entry := range f.circuits() {
+		for _, word := range cleanWords(entry.At("addresses").Value) {
+			if address, err := netip.ParsePrefix(word); err == nil {
+				all = append(all, address)
+			}
+		}
+	}
+	return all
+}
+
+// likelyCE returns the other address of the first subnet that has room for just two
+// hosts, unless that is already the name of an entry.
+func (f *Field) likelyCE(entries *Field) string {
+	for _, own := range f.addresses() {
+		first := own.Masked().Addr()
+		switch own.Addr().BitLen() - own.Bits() {
+		case 1: // RFC 3021 and RFC 6164 use both addresses.
+		case 2:
+			first = first.Next()
+		default:
+			continue
+		}
+		other := first
+		if own.Addr() == first {
+			other = first.Next()
+		}
+		if !slices.ContainsFunc(entries.Fields, func(e *Field) bool { return e.Name.spelling() == other.String() }) {
+			return other.String()
+		}
+	}
+	return ""
 }
 
 // Expand turns ports with VLANs into sub-interfaces, as a Body needs them.

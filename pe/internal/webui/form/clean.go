@@ -17,6 +17,8 @@ func Trim(text string) string { return strings.TrimFunc(text, separator) }
 var (
 	// spacedJoint matches the middle of "65000 : 1" or "10.0.0.1 /24".
 	spacedJoint = regexp.MustCompile(`([0-9A-Fa-f])[\s\p{Zs}]*([:/])[\s\p{Zs}]*([0-9])`)
+	// spacedLength matches the end of "2001:db8:: /32".
+	spacedLength = regexp.MustCompile(`::[\s\p{Zs}]*/[\s\p{Zs}]*`)
 	// grouped matches a number in thousands, such as 1,500, and so not "1,2".
 	grouped = regexp.MustCompile(`^[1-9]\d{0,2}([,\p{Zs}]\d{3})+$`)
 	// spacedUnit matches "30 s".
@@ -24,7 +26,8 @@ var (
 )
 
 func cleanWord(text string) string {
-	return spacedUnit.ReplaceAllString(spacedJoint.ReplaceAllString(Trim(text), "$1$2$3"), "$1$2")
+	text = spacedLength.ReplaceAllString(Trim(text), "::/")
+	return spacedUnit.ReplaceAllString(spacedJoint.ReplaceAllString(text, "$1$2$3"), "$1$2")
 }
 
 func cleanNumber(text string) string {

@@ -41,6 +41,13 @@ func (f *Field) Add(id string) {
 			}
 		case holder.Key == "ospf":
 			entry.At("areas").grow()
+		case holder.Key == "neighbors":
+			entry.Name.Value, entry.At("remote-as").Value = f.likelyCE(holder), first.At("remote-as").Value
+		case holder.Key == "static-routes" && entry != first:
+			previous := holder.Fields[len(holder.Fields)-2]
+			entry.At("next-hops").Value, entry.At("interface").Value = previous.At("next-hops").Value, previous.At("interface").Value
+		case holder.Key == "static-routes":
+			entry.At("next-hops").Value = f.likelyCE(holder)
 		case holder.Key == "peers" && entry != first:
 			entry.At("pw-id").Value, entry.At("role").Value = first.At("pw-id").Value, "secondary"
 		}

@@ -47,6 +47,8 @@ type Field struct {
 	Choices []string
 	// Optional is set on a Group that is there only if its Value is "true".
 	Optional bool
+	// Folded is set on a Group that is shown by its title alone until it is opened.
+	Folded bool
 
 	Value string
 	// Fields are a Group's keys, or the entries of a Map or List.
@@ -91,9 +93,13 @@ func build(t reflect.Type, tag reflect.StructTag, hint Hint) *Field {
 		f.Default = cmp.Or(f.Default, "false")
 		f.Value = f.Default
 	case Choice:
-		f.Choices, f.Value = strings.Split(tag.Get("enum"), ","), f.Default
+		if f.Choices, f.Value = strings.Split(tag.Get("enum"), ","), f.Default; f.Default == "" {
+			f.Choices = slices.Insert(f.Choices, 0, "") // A browser would choose the first.
+		}
 	case Group:
-		f.Fields = fieldsOf(t, hint.keys)
+		// The rare sections have no layout, and once they are open they show all their keys.
+		plain := hint.rare && hint.keys == nil
+		f.Fields, f.Folded = fieldsOf(t, hint.keys, !plain), plain && !f.Optional
 	}
 	return f
 }
@@ -123,12 +129,12 @@ func shapeOf(t reflect.Type, tag reflect.StructTag, hint Hint) Shape {
 }
 
 // fieldsOf has the hinted keys first, in that order, and then the others.
-func fieldsOf(section reflect.Type, hints []Hint) (fields []*Field) {
+func fieldsOf(section reflect.Type, hints []Hint, more bool) (fields []*Field) {
 	keys := config.Keys(section)
 	hints = slices.Clone(hints)
 	for _, key := range keys {
 		if !slices.ContainsFunc(hints, func(h Hint) bool { return h.key == key.Name }) {
-			hints = append(hints, Hint{key: key.Name, More: true})
+			hints = append(hints, Hint{key: key.Name, More: more, rare: true})
 		}
 	}
 	for _, hint := range hints {
@@ -141,11 +147,11 @@ func fieldsOf(section reflect.Type, hints []Hint) (fields []*Field) {
 
 // grow adds an empty entry to a Map or List.
 func (f *Field) grow() *Field {
-	entry := build(f.typ.Elem(), "", Hint{keys: f.keys, prose: f.prose, Title: "Value"})
+	entry := build(f.typ.Elem(), "", Hint{keys: f.keys, prose: f.prose, rare: f.rare, Title: "Value"})
 	if entry.Shape != Group {
 		entry = &Field{Shape: Group, Fields: []*Field{entry}}
 	}
-	if entry.Title = Title(f.Noun()); f.Shape == Map {
+	if entry.Title, entry.Folded = Title(f.Noun()), false; f.Shape == Map {
 		entry.Name = build(f.typ.Key(), "", *cmp.Or(f.name, &Hint{Title: "Name"}))
 	}
 	f.Fields = append(f.Fields, entry)

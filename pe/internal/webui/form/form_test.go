@@ -29,6 +29,8 @@ func submitted(root *Field) url.Values {
 			if f.Value == "true" {
 				sent.Set(f.ID, "on")
 			}
+		case f.Shape == Choice && !slices.Contains(f.Choices, f.Value):
+			sent.Set(f.ID, f.Choices[0])
 		case f.Shape != Group:
 			sent.Set(f.ID, strings.NewReplacer("\n", "", "\r", "").Replace(f.Value))
 		}
@@ -129,6 +131,7 @@ func TestAnUntouchedFormChangesNothing(t *testing.T) {
 	check(model.KindVRF, `{description: " two\nlines,\t", labels: {empty: "", odd: ", x "}, interfaces: {eth0.5: {parent: eth0, vlan: 5}, eth1.6: }}`)
 	check(model.KindVRF, `{interfaces: {bond0.5.5: {parent: bond0.5, vlan: 5}}}`)
 	check(model.KindVRF, `{ospf: {a: {areas: {0: }, route-tag: 0, redistribute: {static: }}}}`)
+	check(model.KindVRF, `{bgp: {}, static-routes: {"::/0": {next-hops: ["2001:db8::", 2001:db8::2], bfd: {}}}}`)
 	check(model.KindVPLS, `{pw-id: 1, uplink: {}, control-word: false}`)
 }
 
@@ -250,5 +253,22 @@ func TestAddedRowsHaveLikelyValuesAndRemovedOnesLeaveNoGap(t *testing.T) {
 	want := `{"interfaces":{"a":{},"c.7":{"vlan":"7","parent":"c"}},"ospf":{"site":{"areas":{"0.0.0.0":{"interfaces":{"a":{},"c.7":{}}}}}}}`
 	if got := string(resent(model.KindVRF, f).Body()); got != want {
 		t.Errorf("got  %s\nwant %s", got, want)
+	}
+}
+
+func TestCEsAreProposedWhereASubnetHasOnlyOne(t *testing.T) {
+	f := resent(model.KindVRF, Start(model.KindVRF, 0), "f-interfaces-0--name", "a", "f-interfaces-0-addresses", "10.0.0.1/24 10.0.1.2/30 2001:db8:: /127")
+	f.Add("f-bgp-neighbors")
+	f.Add("f-static-routes")
+	f = resent(model.KindVRF, f, "f-bgp-neighbors-0-remote-as", "64512", "f-static-routes-0--name", "172.16.0.0/16")
+	f.Add("f-bgp-neighbors")
+	want := `{"interfaces":{"a":{"addresses":["10.0.0.1/24","10.0.1.2/30","2001:db8::/127"]}},` +
+		`"bgp":{"neighbors":{"10.0.1.1":{"remote-as":"64512"},"2001:db8::1":{"remote-as":"64512"}}},"static-routes":{"172.16.0.0/16":{"next-hops":["10.0.1.1"]}}}`
+	if got := string(resent(model.KindVRF, f).Body()); got != want {
+		t.Errorf("got  %s\nwant %s", got, want)
+	}
+	shown, _ := opened(t, model.KindVRF, "bgp: {neighbors: {10.0.1.1: {remote-as: 64512}}}")
+	if shown.Remove("f-bgp-neighbors-0"); string(resent(model.KindVRF, shown).Body()) != "{}" {
+		t.Error("the section outlives its last neighbor")
 	}
 }

@@ -12,8 +12,11 @@ type Hint struct {
 	Panel  string
 	More   bool
 	Offers Offer
+	// Implied is for an optional section that needs no switch: it is there if anything in it is.
+	Implied bool
 
 	key   string
+	rare  bool // it has no hint of its own
 	prose bool
 	keys  []Hint // of a section, or of each entry
 	name  *Hint  // of the key of a map's entry
@@ -94,7 +97,7 @@ var layouts = map[model.Kind][]Hint{
 			name: &Hint{Title: "Port", Offers: Ports, Help: "With a VLAN, the router makes a sub-interface such as eth1.100."},
 			keys: []Hint{
 				vlan,
-				{key: "addresses", Placeholder: "e.g. 192.168.1.1/24", Help: "This router's own, with the prefix length."},
+				{key: "addresses", Placeholder: "e.g. 192.168.1.1/30, 2001:db8:1::1/64", Help: "This router's own, with their prefix lengths: IPv4, IPv6 or both."},
 				{key: "parent", More: true, Offers: Ports, Help: "To name a sub-interface yourself: put its name in place of the port, and the port here."},
 			},
 		},
@@ -102,10 +105,24 @@ var layouts = map[model.Kind][]Hint{
 			key: "ospf", noun: "OSPF instance", keys: instance, Help: "To learn the site's routes from its CE, and to tell it the other sites'.",
 			name: &Hint{Title: "Instance name", Help: "Known to this router only."},
 		},
+		{key: "bgp", Implied: true, keys: []Hint{{
+			key: "neighbors", Title: "BGP", noun: "BGP neighbor", Help: "For a CE that speaks external BGP. One with IPv4 and IPv6 needs a neighbor for each.",
+			name: &Hint{Title: "CE's address", Placeholder: "e.g. 192.168.1.2", Help: "On one of the circuits."},
+			keys: []Hint{
+				{key: "remote-as", Title: "CE's AS", Placeholder: "e.g. 64512", Help: "The customer's AS number."},
+				{key: "password", Help: "For TCP MD5, if the CE has one."},
+				{key: "max-routes", Placeholder: "no limit", Help: "The session ends if the CE sends more."},
+				{key: "as-override", Help: "Needed if the customer's sites share one AS number."},
+				{key: "default-originate", Title: "Send a default route", Help: "Whether or not the VRF has one."},
+			},
+		}}},
 		{
-			key: "static-routes", noun: "static route", Help: "For networks behind a CE that speaks no OSPF.",
-			name: &Hint{Title: "Prefix", Placeholder: "e.g. 172.16.1.0/24"},
-			keys: []Hint{{key: "next-hops", Placeholder: "e.g. 192.168.1.2"}, {key: "interface", Title: "Circuit", Offers: Circuits, More: true}},
+			key: "static-routes", noun: "static route", Help: "For networks behind a CE that speaks neither.",
+			name: &Hint{Title: "Prefix", Placeholder: "e.g. 172.16.1.0/24", Help: "IPv4 or IPv6."},
+			keys: []Hint{
+				{key: "next-hops", Placeholder: "e.g. 192.168.1.2", Help: "The CE's address, in the prefix's family."},
+				{key: "interface", Title: "Circuit", Offers: Circuits, Help: "Needed only with a link-local next hop."},
+			},
 		},
 		labels,
 	},

@@ -5,7 +5,7 @@ import (
 	"strings"
 )
 
-var acronyms = strings.Fields("abr as asbr bdr bgp dn dr id ip ldp lsa mac md5 med mpls mtu oam ospf pe pw rd spf vlan vpls vrf")
+var acronyms = strings.Fields("abr as asbr bdr bfd bgp ce dn dr id ip ldp lfa lsa mac md5 med mpls mtu nssa oam ospf pe pw rd rfc1583 spf spi vlan vpls vpn vrf")
 
 // Title spells a key as a label or a heading has it: pw-id is "PW ID".
 func Title(key string) string {
