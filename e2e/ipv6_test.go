@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"encoding/binary"
+	"fmt"
 	"net"
 	"net/netip"
 	"slices"
@@ -74,5 +75,86 @@ static-routes: {2001:db8:2::/48: {next-hops: [fe80::2], interface: east}}`)
 		}
 		pe.Stop(t)
 		lab.Check(t, pe.Sh("ip -6 route show table all; ip nexthop").Lacks("proto 203"), routes.Has("default via fe80::a"))
+	})
+}
+
+// siteWithIPv6 is a CE of PE n, with 2001:db8:N00::1 behind it.
+func siteWithIPv6(n int) lab.Spec {
+	return lab.Host(fmt.Sprintf(`ip address add 2001:db8:%[1]d::2/64 dev eth0; ip address add fe80::2/64 dev eth0
+				ip address add 2001:db8:%[1]d00::1/128 dev lo; ip route add default via 2001:db8:%[1]d::1`, n))
+}
+
+// dualStackEdge is PE 1 or 2, with two customers that have the same addresses.
+func dualStackEdge(n int) provider {
+	site := func(name string, id int, route string) string {
+		return fmt.Sprintf(`  %[1]s: {import-targets: ["65000:%[2]d"], export-targets: ["65000:%[2]d"],
+    interfaces: {to-%[1]s: {addresses: [2001:db8:%[3]d::1/64]}}, static-routes: {2001:db8:%[3]d00::/48: {%[4]s}, 2001:db8:%[3]d%[2]d::/48: {discard: true}}}`, name, id, n, route)
+	}
+	return provider{id: n, core: map[string]string{"core0": fmt.Sprintf("10.1.%d.1/30", n)}, peers: []int{3 - n}, ipv6: true, vrfs: []string{
+		site("acme", 1, fmt.Sprintf("next-hops: [2001:db8:%d::2]", n)), site("globex", 2, "next-hops: [fe80::2], interface: to-globex"),
+	}}
+}
+
+// The core has only IPv4, and pe1 is managed by IPv6.
+//
+//	acme1, globex1 ── pe1 ── p ── pe2 ── acme2, globex2
+//	                office
+func TestStaticIPv6Customers(t *testing.T) {
+	t.Parallel()
+	topology := lab.Topology{
+		MPLS: true,
+		Nodes: lab.Nodes{
+			"pe1":    lab.Selvedge(dualStackEdge(1).yaml(), "ip link set mgmt up; ip address add 2001:db8:f::1/64 dev mgmt nodad"),
+			"p":      lab.Selvedge(provider{id: 9, core: map[string]string{"west": "10.1.1.2/30", "east": "10.1.2.2/30"}}.yaml()),
+			"pe2":    lab.Selvedge(dualStackEdge(2).yaml(), "for c in /proc/sys/net/ipv6/conf/*; do echo 1 >$c/disable_ipv6; done"),
+			"office": lab.Host("ip address add 2001:db8:f::2/64 dev eth0"),
+		},
+		Links: []lab.Link{lab.Wire("pe1:core0", "p:west"), lab.Wire("p:east", "pe2:core0"), lab.Wire("pe1:mgmt", "office:eth0")},
+	}
+	for n := 1; n <= 2; n++ {
+		for _, name := range []string{"acme", "globex"} {
+			topology.Nodes[fmt.Sprint(name, n)] = siteWithIPv6(n)
+			topology.Links = append(topology.Links, lab.Wire(fmt.Sprint(name, n, ":eth0"), fmt.Sprint("pe", n, ":to-", name)))
+		}
+	}
+	lab.Run(t, topology, func(net *lab.Network) {
+		const near, far = "2001:db8:100::1", "2001:db8:200::1"
+		pe1, pe2, acme1, acme2 := net.Node("pe1"), net.Node("pe2"), net.Node("acme1"), net.Node("acme2")
+		for _, name := range []string{"acme", "globex"} {
+			lab.Wait(t, net.Node(name+"1").Pings("-Mdo", "-s1452", "-I"+near, far))
+			// Only this customer's far site listens.
+			lab.Check(t, net.Node(name+"1").Streams(near, net.Node(name+"2"), far, 1<<20))
+		}
+		routes := pe1.Sh("ip -6 route show vrf acme")
+		lab.Check(t, routes.Has("2001:db8:21::/48", "::ffff:10.1.1.2"), routes.Lacks("2001:db8:22::/48"),
+			says(pe1, "selvedge ping --vrf acme -c1 --size 2000 "+far, 0, "1 of 1"),
+			says(pe1, "selvedge traceroute --vrf globex -W1s "+far, 0, "the target answers"),
+			says(pe1, "selvedge explain vrf acme "+far, 0, "2001:db8:200::/48: every link holds"),
+			says(pe2, "selvedge doctor", 0, "Nothing to mend"))
+
+		// A customer reaches nothing of the provider's, and its advertisements give the PE nothing.
+		office := net.Node("office").Capture(t, "eth0")
+		send(t, acme1, "eth0", advertisement(t, "fe80::bad", "2001:db8:bad::"))
+		for _, address := range []string{"2001:db8:f::1", "2001:db8:f::2"} {
+			lab.Check(t, acme1.Sh("ping -n -c1 -W2 -p696e747275646572 "+address+" || true").Has("Destination unreachable"))
+		}
+		lab.Check(t, pe1.Pings("2001:db8:f::2"), office.NeverSaw("a customer's packet", carrying("intruder")),
+			pe1.Sh("ip -6 address; ip -6 route show table all").Lacks(":bad"))
+
+		// Without room for labels, a full packet is answered.
+		narrow := dualStackEdge(1)
+		narrow.mtu = 1500
+		pe1.Reload(t, narrow.yaml())
+		lab.Wait(t, acme1.Sh("ping -n -c1 -W2 -Mdo -s1452 "+far+" 2>&1 || true").Matches(`mtu[:= ]+1492`))
+		lab.Check(t, acme1.Streams(near, acme2, far, 1<<20), says(pe1, "selvedge ping --vrf globex -c1 --size 1500 --dont-fragment "+far, 1, "exceed the MTU"))
+		// So is one that fits the core, and not the far circuit.
+		pe2.Run(t, "ip link set to-globex mtu 1300")
+		lab.Wait(t, net.Node("globex1").Sh("ping -n -c1 -W2 -Mdo -s1300 "+far+" 2>&1 || true").Matches(`mtu[:= ]+1300`))
+
+		narrow.ipv6 = false
+		pe1.Reload(t, narrow.yaml())
+		lab.Wait(t, routes.Lacks("2001:db8:200::/48"),
+			says(pe1, "selvedge explain vrf acme "+far, 1, "is broken at bgp-session 10.0.0.2", "vpnv6"),
+			says(pe2, "selvedge explain vrf acme "+near, 1, "is broken at bgp-session 10.0.0.1", "vpnv6"))
 	})
 }

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"errors"
 	"fmt"
 	"testing"
 
@@ -8,11 +9,11 @@ import (
 )
 
 func staticEdge(n int, more ...string) string {
-	return provider{id: n, core: map[string]string{"core0": fmt.Sprintf("10.1.1.%d/30", n)}, peers: []int{3 - n}, vrfs: append(more, fmt.Sprintf(`  acme:
+	return provider{id: n, core: map[string]string{"core0": fmt.Sprintf("10.1.1.%d/30", n)}, peers: []int{3 - n}, ipv6: true, vrfs: append(more, fmt.Sprintf(`  acme:
     rd: "65000:%[1]d"
     import-targets: ["65000:1"]
     export-targets: ["65000:1"]
-    interfaces: {ce0.7: {parent: ce0, vlan: 7, addresses: [192.168.%[1]d.1/24]}}
+    interfaces: {ce0.7: {parent: ce0, vlan: 7, addresses: [192.168.%[1]d.1/24, 2001:db8:%[1]d::1/64]}}
     static-routes: {172.16.%[1]d.0/24: {next-hops: [192.168.%[1]d.2]}}`, n))}.yaml()
 }
 
@@ -27,12 +28,14 @@ func TestVPNRecoversFromEveryLoss(t *testing.T) {
 		"ce2": lab.Host("ip address add 172.16.2.1/32 dev lo"), "pe2": lab.Selvedge(staticEdge(2)),
 	}}, func(net *lab.Network) {
 		ce1, pe1, pe2 := net.Node("ce1"), net.Node("pe1"), net.Node("pe2")
-		ping, far := ce1.Pings("-I172.16.1.1", "172.16.2.1"), lab.Row{"vrf": "acme", "prefix": "172.16.1.0/24"}
+		ping4, ping6, far := ce1.Pings("-I172.16.1.1", "172.16.2.1"), ce1.Pings("2001:db8:2::2"), lab.Row{"vrf": "acme", "prefix": "172.16.1.0/24"}
+		ping := func() error { return errors.Join(ping4(), ping6()) }
 		plug := func(n int) {
 			ce := fmt.Sprintf("ce%d", n)
 			net.Connect(t, lab.Wire(ce+":port", fmt.Sprintf("pe%d:ce0", n)))
 			net.Node(ce).Run(t, "ip link add eth0 up link port type vlan id 7",
-				fmt.Sprintf("ip address add 192.168.%[1]d.2/24 dev eth0; ip route add default via 192.168.%[1]d.1", n))
+				fmt.Sprintf("ip address add 192.168.%[1]d.2/24 dev eth0; ip route add default via 192.168.%[1]d.1", n),
+				fmt.Sprintf("ip address add 2001:db8:%[1]d::2/64 dev eth0; ip route add default via 2001:db8:%[1]d::1", n))
 		}
 		lab.Wait(t,
 			pe1.HasRow("interfaces", lab.Row{"interface": "core0", "state": "down", "reason": "~no such interface"}),
@@ -59,6 +62,7 @@ func TestVPNRecoversFromEveryLoss(t *testing.T) {
 			"ip -M route del " + label,
 			"ip route del 172.16.2.0/24 vrf acme",
 			"ip route replace blackhole 172.16.2.0/24 vrf acme metric 32",
+			"ip -6 route flush vrf acme; ip -6 neighbour flush all",
 			"ip nexthop flush",
 			"ip address flush dev ce0.7",
 			"ip link set ce0.7 nomaster",
@@ -75,8 +79,11 @@ func TestVPNRecoversFromEveryLoss(t *testing.T) {
 			pe1.Run(t, damage)
 			lab.Wait(t, ping)
 		}
-		pe1.Run(t, "ip rule del pref 1001; ip rule add pref 0 table local")
-		lab.Wait(t, pe1.Sh("ip rule").Matches(`^1000:.*l3mdev.*\n1001:.*unreachable.*\n1002:.*local`))
+		for _, rule := range []string{"ip -4 rule", "ip -6 rule"} {
+			pe1.Run(t, rule+" del pref 1001", rule+" add pref 0 table local")
+			lab.Wait(t, pe1.Sh(rule).Matches(`^1000:.*l3mdev.*\n1001:.*unreachable.*\n1002:.*local`))
+		}
+		lab.Check(t, pe1.Sh("ip -6 route show table all type local").Has("local ff02::4/126 dev acme"))
 
 		// Acme keeps its label across a stop and a crash, whatever VRF comes beside it.
 		other := `  aaa: {rd: "65000:9", export-targets: ["65000:9"]}`

@@ -37,7 +37,8 @@ func watchRoutes(t *testing.T, n *lab.Node) lab.Condition {
 }
 
 // Acme has OSPF sites and a sham link. Globex has an OSPF site that hears of the
-// other by BGP. The hosts share a pseudowire. BFD watches the core.
+// other by BGP. The hosts share a pseudowire. BFD watches the core. Initech, which
+// is not drawn, has static IPv6 routes on both PEs.
 //
 //	acme1 ───┐                ┌─── acme2
 //	globex1 ─ pe1 ── p ── pe2 ─ globex2
@@ -54,9 +55,11 @@ func TestRestartsLoseNoPacket(t *testing.T) {
 			area: fmt.Sprintf("sham-links: {172.31.0.%d: {hello-interval: 1s, dead-interval: 20s}}", 3-n),
 		}
 		globex := ospfSite{name: "globex", rd: fmt.Sprintf("65000:1%d", n), target: "65000:2", circuit: "ce1", address: fmt.Sprintf("192.168.1%d.1", n)}
+		initech := fmt.Sprintf(`  initech: {import-targets: ["65000:3"], export-targets: ["65000:3"], interfaces: {ce2: {addresses: [2001:db8:%d::1/64]}},
+    static-routes: {2001:db8:%[1]d00::/48: {next-hops: [2001:db8:%[1]d::2]}}}`, n)
 		return lab.Selvedge(patient(provider{
 			id: n, core: map[string]string{"core0": fmt.Sprintf("10.1.%d.1/30", n)}, peers: []int{3 - n},
-			ospf: "ldp-sync: {}", links: map[string]string{"core0": bfd}, vrfs: []string{acme.yaml(), globex.yaml()},
+			ospf: "ldp-sync: {}", links: map[string]string{"core0": bfd}, vrfs: []string{acme.yaml(), globex.yaml(), initech}, ipv6: true,
 		}.yaml()) + fmt.Sprintf("pseudowires: {w: {interface: ac0, peers: [{address: 10.0.0.%d, pw-id: 1}]}}", 3-n))
 	}
 	site := func(n int) lab.Spec {
@@ -68,6 +71,7 @@ func TestRestartsLoseNoPacket(t *testing.T) {
 		Nodes: lab.Nodes{
 			"pe1": edge(1), "pe2": edge(2), "acme1": site(1), "acme2": site(2), "globex1": site(11),
 			"globex2": customerHost("192.168.12.2", "192.168.12.1"), "h1": silentHost(1), "h2": silentHost(2),
+			"initech1": siteWithIPv6(1), "initech2": siteWithIPv6(2),
 			"p": lab.Selvedge(patient(provider{
 				id: 9, core: map[string]string{"west": "10.1.1.2/30", "east": "10.1.2.2/30"},
 				ospf: "ldp-sync: {}", links: map[string]string{"west": bfd, "east": bfd},
@@ -77,6 +81,7 @@ func TestRestartsLoseNoPacket(t *testing.T) {
 			lab.Wire("acme1:eth0", "pe1:ce0"), lab.Wire("globex1:eth0", "pe1:ce1"), lab.Wire("h1:eth0", "pe1:ac0"),
 			lab.Wire("pe1:core0", "p:west"), lab.Wire("p:east", "pe2:core0"),
 			lab.Wire("acme2:eth0", "pe2:ce0"), lab.Wire("globex2:eth0", "pe2:ce1"), lab.Wire("h2:eth0", "pe2:ac0"),
+			lab.Wire("initech1:eth0", "pe1:ce2"), lab.Wire("initech2:eth0", "pe2:ce2"),
 		},
 	}, func(net *lab.Network) {
 		pe1, p, pe2 := net.Node("pe1"), net.Node("p"), net.Node("pe2")
@@ -84,6 +89,7 @@ func TestRestartsLoseNoPacket(t *testing.T) {
 			pe1.HasRow("routes", lab.Row{"prefix": "172.16.2.1/32", "via-sham-link": "true", "installed": "true"}),
 			pe2.HasRow("routes", lab.Row{"prefix": "172.16.1.1/32", "via-sham-link": "true", "installed": "true"}),
 			pe2.HasRow("routes", lab.Row{"prefix": "172.16.11.1/32", "installed": "true"}),
+			pe2.HasRow("routes", lab.Row{"prefix": "2001:db8:100::/48", "installed": "true"}),
 			pe1.HasRow("routes", lab.Row{"prefix": "10.1.2.0/30", "metric": "20", "installed": "true"}),
 			pe2.HasRow("routes", lab.Row{"prefix": "10.1.1.0/30", "metric": "20", "installed": "true"}),
 		}
@@ -93,7 +99,7 @@ func TestRestartsLoseNoPacket(t *testing.T) {
 		}
 		lab.Wait(t, settled...)
 		var flows []func()
-		for from, to := range map[string]string{"acme1": "172.16.2.1", "globex2": "172.16.11.1", "h1": "192.168.0.2"} {
+		for from, to := range map[string]string{"acme1": "172.16.2.1", "globex2": "172.16.11.1", "h1": "192.168.0.2", "initech1": "2001:db8:200::1"} {
 			lab.Wait(t, net.Node(from).Pings(to))
 			flows = append(flows, keepPinging(t, net.Node(from), to))
 		}
