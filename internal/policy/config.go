@@ -38,8 +38,8 @@ const (
 type Match struct {
 	Prefixes     []Range           `json:"prefixes,omitempty" doc:"The route's prefix is one of these, written as in a prefix list."`
 	PrefixLists  []string          `json:"prefix-lists,omitempty" doc:"The route's prefix is in one of these lists."`
-	Protocols    []string          `json:"protocols,omitempty" needs:"protocol" enum:"connected,static,ospf,bgp" doc:"Where the route came from."`
-	Instances    []string          `json:"instances,omitempty" needs:"protocol" doc:"The name of the instance that it came from."`
+	Protocols    []string          `json:"protocols,omitempty" needs:"protocol" enum:"connected,static,ospf,bgp,kernel" doc:"Where the route came from."`
+	Instances    []string          `json:"instances,omitempty" needs:"protocol" doc:"The name of the OSPF instance that it came from, or ce for a customer's BGP."`
 	RouteTypes   []string          `json:"route-types,omitempty" needs:"route-type" enum:"intra-area,inter-area,external-1,external-2,nssa-1,nssa-2" doc:"OSPF's kind of route, which VPN routes carry too."`
 	MinMetric    uint32            `json:"min-metric,omitzero" needs:"metric" minimum:"1" doc:"The cost or MED is at least this."`
 	MaxMetric    *uint32           `json:"max-metric,omitempty" needs:"metric" doc:"The cost or MED is at most this."`

@@ -92,13 +92,25 @@ func (r reader) bgp(ctx context.Context, s *samples) error {
 			put(s, bgpOverflows, n.Overflows, address)
 		}
 	}
+	ces, cesErr := r.BGP.CEs(ctx)
+	for _, c := range ces {
+		by := []string{c.VRF, c.Address.String()}
+		put(s, ceUp, oneIf(c.State == "Established"), by...)
+		put(s, ceDrops, c.Drops, by...)
+		put(s, ceMalformed, c.Malformed, by...)
+		put(s, ceReceived, c.Received, by...)
+		put(s, ceSent, c.Sent, by...)
+		if c.MaxRoutes > 0 {
+			put(s, ceMaxRoutes, c.MaxRoutes, by...)
+		}
+	}
 	vrfs, vrfsErr := r.BGP.VRFs(ctx)
 	for _, v := range vrfs {
 		put(s, bgpImported, v.Imported, v.VRF)
 		put(s, bgpUnusable, v.Unusable, v.VRF)
 		put(s, bgpExported, v.Exported, v.VRF)
 	}
-	return cmp.Or(neighborsErr, vrfsErr)
+	return cmp.Or(neighborsErr, cesErr, vrfsErr)
 }
 
 func (r reader) bfd(ctx context.Context, s *samples) error {

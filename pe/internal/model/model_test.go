@@ -35,6 +35,8 @@ func TestFaultsBetweenModulesAreRefused(t *testing.T) {
 		{"bgp: {as: 65000}\n", "", "7: vrfs.acme.rd: a VPN needs BGP"},
 		{"id: 10.0.0.1", "id: 224.0.0.1", "1: router-id: 224.0.0.1 is not an IPv4 unicast address"},
 		{"bgp:", "hostname: a b\nbgp:", `5: hostname: "a b" is not a valid name`},
+		{"    rd: 65000:12", "    rd: 65000:12\n    import-targets: [65000:1]\n    import-policy: gone", `16: vrfs.globex.import-policy: there is no policy "gone"`},
+		{"ldp: {", "policies: {p: {terms: [{set: {tag: 1}}]}}\nldp: {export-policy: p, ", "5: ldp.export-policy: term 1 of policy p has set.tag"},
 		{"bgp:", "isis: {}\nbgp:", "5: isis: unknown key"},
 		{"ldp: {interfaces: {core0", "ldp: {interfaces: {ce0", "4: ldp.interfaces.ce0: ce0 is not under interfaces"},
 		{"{interfaces: {ce0: {}}}", "{interfaces: {ce1: {}}}", "12: vrfs.acme.ospf.site.areas.0.0.0.0.interfaces.ce1: ce1 is not under vrfs.acme.interfaces"},

@@ -16,7 +16,10 @@ router-id: 10.0.0.1
 hostname: pe1
 ldp: {}
 bgp: {as: 65000}
+prefix-lists: {used: [10.1.0.0/16], spare: [10.2.0.0/16]}
+policies: {shared: {terms: [{match: {prefix-lists: [used]}}]}}
 vrfs:
+  globex: {rd: "65000:9", import-targets: ["65000:9"], import-policy: shared}
   acme:
     description: old
     rd: "65000:1"
@@ -37,12 +40,17 @@ vpls: {lan: {description: old, pw-id: 9, circuits: [{interface: ac1}], mesh: [10
 		{"cost: 5", "cost: 6", "ospf [acme]"},
 		{"mtu: 1500", "mtu: 1400", "tables [acme]"},
 		{"65000:1", "65000:2", "vpns [acme]"},
+		{"10.1.0.0/16", "10.3.0.0/16", "vpns [globex]"},
+		{"10.2.0.0/16", "10.3.0.0/16", ""},
 		{"pw-id: 7", "pw-id: 8", "lines [line], ports [pseudowires/line]"},
 		{"pw-id: 9", "pw-id: 8", "lans [lan], ports [vpls/lan]"},
 	} {
-		h, before := newHandout(), parts(text)
-		for key, part := range parts(strings.ReplaceAll(text, c.old, c.new)) {
-			h.compare(key, before[key], part)
+		h, r, before := newHandout(), &Router{}, parts(text)
+		r.parts = r.bind(before)
+		change := parts(strings.ReplaceAll(text, c.old, c.new))
+		maps.DeleteFunc(change, func(key model.Key, part model.Part) bool { return !differ(before[key], part) })
+		for key, part := range r.bind(change) {
+			h.compare(key, r.parts[key], part)
 		}
 		var told []string
 		for module, names := range map[string][]string{
