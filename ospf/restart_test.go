@@ -16,13 +16,15 @@ import (
 // kill ends the router as the end of its process would: nothing is sent, and its notes stay.
 func (r *router) kill() {
 	notes := r.bus.Restart.Notes.Snapshot()
-	r.net.core.filter(func(f frame) bool { return f.Router == r.id() })
-	r.crash()
-	r.net.core.filter(nil)
+	for _, s := range r.net.segments { // Sham and virtual links reach beyond its own.
+		s.filter(func(f frame) bool { return f.Router == r.id() })
+	}
+	r.stop()
 	for key, value := range notes {
 		r.bus.Restart.Notes.Set(key, value)
 	}
 	for _, s := range r.net.segments {
+		s.filter(nil)
 		s.forget()
 	}
 }
