@@ -73,7 +73,7 @@ func (n *neighbor) retransmit() {
 			next = 0
 			break
 		}
-		room -= len(r.lsa.LSA)
+		room -= len(r.lsa.Bytes)
 		due = append(due, r.lsa)
 		n.unacked[key] = retransmission{r.lsa, now.Add(interval)}
 	}

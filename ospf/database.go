@@ -161,7 +161,7 @@ func (in *instance) purge() {
 				continue
 			}
 			db.remove(l)
-			if o := db.origins[key]; o != nil && o.content != nil {
+			if o := db.origins[key]; o != nil && o.content.Valid() {
 				o.review()
 			}
 		}

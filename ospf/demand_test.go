@@ -71,7 +71,7 @@ func TestFloodReductionYieldsToARouterThatDoesNotKnowIt(t *testing.T) {
 		equal(n.t, "hellos", len(link.sent(inside, wire.TypeHello)), 720)
 
 		old := wire.LSAHeader{Key: routerKey(99), Sequence: wire.InitialSequence, Options: wire.OptionE}
-		n.segments[2].forge(border, core, wire.NewLSA(old, wire.RouterLSA{}))
+		n.segments[2].forge(border, core, wire.V2.NewLSA(old, wire.RouterLSA{}))
 		n.run(settle)
 		equal(n.t, "indication", inside.lsa(border, "asbr-summary", border.id().String()).Metric, wire.Infinity)
 		equal(n.t, "DoNotAge", border.routerLSA(inside).DoNotAge, false)

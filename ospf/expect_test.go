@@ -175,5 +175,5 @@ func prefixLSA(origin *router, prefix string, options wire.Options, body wire.LS
 		b.Mask = wire.MaskOf(p)
 		h.Type, body = wire.LSExternal, b
 	}
-	return wire.NewLSA(h, body)
+	return wire.V2.NewLSA(h, body)
 }

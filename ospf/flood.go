@@ -1,7 +1,6 @@
 package ospf
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"maps"
@@ -105,7 +104,7 @@ func (n *neighbor) accept(db *database, received wire.Aged, wanted bool) {
 	if wanted {
 		by = requested
 	}
-	kept := wire.LSA(bytes.Clone(received.LSA))
+	kept := received.LSA.Clone()
 	floodedBack := db.install(kept, h.Age, by, n)
 	if !floodedBack && (i.state != interfaceBackup || n.isDR()) {
 		i.ackLater(h)
@@ -124,7 +123,7 @@ func (n *neighbor) hold(received wire.Aged) {
 	}
 	h := received.LSA.Header()
 	if other, ok := n.held[h.Key]; !ok || h.Recency(other.LSA.Header()) > 0 {
-		n.held[h.Key] = wire.Aged{LSA: bytes.Clone(received.LSA), Age: received.Age}
+		n.held[h.Key] = wire.Aged{LSA: received.LSA.Clone(), Age: received.Age}
 	}
 	n.heldTimer.Within(n.iface.in.minArrival())
 }
@@ -210,7 +209,7 @@ func (i *iface) sendUpdates(lsas []*lsa, packets int, to ...netip.Addr) []*lsa {
 			if l.replaced {
 				continue
 			}
-			if room -= len(l.LSA); room < 0 && len(update.LSAs) > 0 {
+			if room -= len(l.Bytes); room < 0 && len(update.LSAs) > 0 {
 				break
 			}
 			l.sent = time.Now()

@@ -31,7 +31,7 @@ func (s *segment) instances(r *router) (lsas []wire.Aged, times []time.Time) {
 
 func emptyRouterLSA(r *router, sequence wire.Sequence, age wire.Age) wire.LSA {
 	key := wire.Key{Type: wire.LSRouter, ID: r.id(), Router: r.id()}
-	return wire.NewLSA(wire.LSAHeader{Key: key, Sequence: sequence, Age: age, Options: wire.OptionE}, wire.RouterLSA{})
+	return wire.V2.NewLSA(wire.LSAHeader{Key: key, Sequence: sequence, Age: age, Options: wire.OptionE}, wire.RouterLSA{})
 }
 
 func TestUpdateIsRepeatedUntilAcknowledged(t *testing.T) {

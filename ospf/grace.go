@@ -86,7 +86,7 @@ func (i *iface) originateGrace(reason wire.RestartReason) wire.LSA {
 		body.Address = i.address.Addr()
 	}
 	sequence := wire.InitialSequence + wire.Sequence(i.in.graceNumber)
-	l := wire.NewLSA(wire.LSAHeader{Key: i.in.graceKey(), Options: i.area.options(), Sequence: sequence}, body)
+	l := wire.V2.NewLSA(wire.LSAHeader{Key: i.in.graceKey(), Options: i.area.options(), Sequence: sequence}, body)
 	if o := i.db.origins[l.Key()]; o != nil {
 		o.timer.Stop() // It has flushed an earlier one, and would flush this too.
 	}
@@ -111,7 +111,7 @@ func (in *instance) withdrawGrace() {
 
 // withdrawGrace also tells the helpers that are not adjacent again, whom flooding would miss.
 func (i *iface) withdrawGrace() {
-	i.port.prefaceHellos(nil)
+	i.port.prefaceHellos(wire.LSA{})
 	if l := i.db.lsas[i.in.graceKey()]; l != nil && !l.flushed {
 		i.db.flush(l)
 		i.tellAll(wire.Update{LSAs: []wire.Aged{{LSA: l.LSA, Age: wire.MaxAge}}})

@@ -66,7 +66,7 @@ func installRandomLSA(in *instance, random *rand.Rand, sequence wire.Sequence) {
 	// No neighbour hears of it, or its supposed author would flush it.
 	interfaces := [][]*iface{in.areas[0].interfaces, in.areas[1].interfaces}
 	in.areas[0].interfaces, in.areas[1].interfaces = nil, nil
-	db.install(wire.NewLSA(h, body), wire.MaxAge*wire.Age(random.IntN(2)), flooded, nil)
+	db.install(wire.V2.NewLSA(h, body), wire.MaxAge*wire.Age(random.IntN(2)), flooded, nil)
 	in.areas[0].interfaces, in.areas[1].interfaces = interfaces[0], interfaces[1]
 }
 

@@ -32,7 +32,7 @@ type budget struct {
 	retry     *loop.Timer
 }
 
-func weight(l wire.LSA) int { return 1 + len(l)/lsaUnit }
+func weight(l wire.LSA) int { return 1 + len(l.Bytes)/lsaUnit }
 
 // lsaLimit is zero if there is none.
 func (in *instance) lsaLimit() int {
@@ -74,7 +74,7 @@ func (db *database) afford(l wire.LSA, have *lsa) error {
 	if limit == 0 || more <= 0 {
 		return nil
 	}
-	if o := db.origins[key]; in.selfOriginated(key) && (o == nil || o.content == nil) && in.budget.strays+more > in.strayLimit() {
+	if o := db.origins[key]; in.selfOriginated(key) && (o == nil || !o.content.Valid()) && in.budget.strays+more > in.strayLimit() {
 		return errors.New("too many LSAs in this router's name that it did not issue")
 	}
 	if key.Router == in.id {

@@ -68,7 +68,7 @@ func TestDefaultLimitCountsBytesToo(t *testing.T) {
 		equal(n.t, "limits", [2]int{pe.instance().LSALimit, ce.instance().LSALimit}, [2]int{50000, 0})
 		for id := range wire.ID(250) {
 			key := wire.Key{Type: wire.LSOpaqueArea, ID: id, Router: ce.id()}
-			circuit.forge(pe, ce, wire.NewLSA(wire.LSAHeader{Key: key}, make(wire.UnknownLSA, 60000)))
+			circuit.forge(pe, ce, wire.V2.NewLSA(wire.LSAHeader{Key: key}, make(wire.UnknownLSA, 60000)))
 		}
 		n.run(10 * time.Second)
 		equal(n.t, "overflows", pe.instance().Overflows, 1)
@@ -82,7 +82,7 @@ func TestLSAsForgedInOurNameAreBounded(t *testing.T) {
 		circuit.filter(func(f frame) bool { return f.Body.Type() == wire.TypeUpdate })
 		forge := func(id wire.ID) {
 			key := wire.Key{Type: wire.LSOpaqueArea, ID: id, Router: pe.id()}
-			circuit.forge(pe, ce, wire.NewLSA(wire.LSAHeader{Key: key}, make(wire.UnknownLSA, 200*lsaUnit-24)))
+			circuit.forge(pe, ce, wire.V2.NewLSA(wire.LSAHeader{Key: key}, make(wire.UnknownLSA, 200*lsaUnit-24)))
 		}
 		for id := range wire.ID(strayLimit/200 + 7) {
 			forge(id)

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/ospf/internal/ipsec"
 	"github.com/selvedge-pe/selvedge/ospf/internal/rawip"
 	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
 )
@@ -218,5 +219,12 @@ func (c *socket) Close() error {
 	defer c.segment.mu.Unlock()
 	c.segment.sockets = slices.DeleteFunc(c.segment.sockets, func(other *socket) bool { return other == c })
 	close(c.closed)
+	return nil
+}
+
+func (c *socket) Rekey(keys *ipsec.Config) error {
+	c.segment.mu.Lock()
+	defer c.segment.mu.Unlock()
+	c.binding.IPsec = keys
 	return nil
 }

@@ -25,7 +25,7 @@ func TestOpaqueLSAsKeepToTheirScope(t *testing.T) {
 		for kind := wire.LSOpaqueLink; kind <= wire.LSOpaqueAS; kind++ {
 			// Read as an external, the body would be a route.
 			body := wire.ExternalLSA{Mask: 0xff000000}
-			ab.forge(b, a, wire.NewLSA(wire.LSAHeader{Options: wire.OptionDC, Key: wire.Key{Type: kind, ID: 200 << 24, Router: a.id()}, Sequence: 1}, body))
+			ab.forge(b, a, wire.V2.NewLSA(wire.LSAHeader{Options: wire.OptionDC, Key: wire.Key{Type: kind, ID: 200 << 24, Router: a.id()}, Sequence: 1}, body))
 		}
 		want := func() {
 			for r, scopes := range map[*router]string{b: "area link as", c: "area as", other: "as", d: "", e: ""} {

@@ -21,7 +21,7 @@ const (
 type origin struct {
 	db       *database
 	key      wire.Key
-	content  wire.LSA      // nil if the LSA is not wanted
+	content  wire.LSA      // zero if the LSA is not wanted
 	sequence wire.Sequence // the highest used so far
 	streak   linkstate.Streak
 	last     time.Time // of the latest instance or flush
@@ -42,8 +42,8 @@ func (db *database) origin(key wire.Key) *origin {
 // originate says what an LSA should contain. Saying it again costs nothing.
 func (db *database) originate(t wire.LSType, id wire.ID, options wire.Options, body wire.LSABody) {
 	o := db.origin(wire.Key{Type: t, ID: id, Router: db.in.id})
-	content := wire.NewLSA(wire.LSAHeader{Key: o.key, Options: options}, body)
-	if o.content == nil || !o.content.SameContent(content) {
+	content := wire.V2.NewLSA(wire.LSAHeader{Key: o.key, Options: options}, body)
+	if !o.content.Valid() || !o.content.SameContent(content) {
 		o.content = content
 		o.setStray(0)
 		o.review()
@@ -51,8 +51,8 @@ func (db *database) originate(t wire.LSType, id wire.ID, options wire.Options, b
 }
 
 func (db *database) withdraw(t wire.LSType, id wire.ID) {
-	if o := db.origins[wire.Key{Type: t, ID: id, Router: db.in.id}]; o != nil && o.content != nil {
-		o.content = nil
+	if o := db.origins[wire.Key{Type: t, ID: id, Router: db.in.id}]; o != nil && o.content.Valid() {
+		o.content = wire.LSA{}
 		o.review()
 	}
 }
@@ -75,7 +75,7 @@ func (in *instance) selfOriginated(key wire.Key) bool {
 // now, since a flushed one may be purged before back-off lets the origin act.
 func (o *origin) outbid(l wire.LSA) {
 	o.sequence = max(o.sequence, l.Header().Sequence)
-	if o.content == nil {
+	if !o.content.Valid() {
 		o.setStray(weight(l))
 	}
 	o.review()
@@ -97,10 +97,10 @@ func (o *origin) act() {
 		o.sequence = max(o.sequence, l.Header().Sequence)
 	}
 	switch {
-	case o.content == nil && l == nil && time.Since(o.last) >= originMemory:
+	case !o.content.Valid() && l == nil && time.Since(o.last) >= originMemory:
 		o.setStray(0)
 		delete(o.db.origins, o.key)
-	case o.content == nil:
+	case !o.content.Valid():
 		if live {
 			o.ran("flushed")
 			o.db.flush(l)

@@ -118,7 +118,7 @@ func TestSocketIsTriedAgain(t *testing.T) {
 }
 
 // A failingConn cannot send, and its reads fail after five seconds.
-type failingConn struct{}
+type failingConn struct{ rawip.Conn }
 
 func (failingConn) Write([]byte, netip.Addr) error { return errors.New("network is unreachable") }
 func (failingConn) Close() error                   { return nil }

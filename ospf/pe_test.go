@@ -217,7 +217,7 @@ func TestDNOnARouterLSAIsIgnored(t *testing.T) {
 		h := latest.Header()
 		h.Options, h.Sequence = h.Options|wire.OptionDN, h.Sequence+1
 		body, _ := latest.Router()
-		circuit.forge(pe, ce, wire.NewLSA(h, body))
+		circuit.forge(pe, ce, wire.V2.NewLSA(h, body))
 		n.run(settle)
 		equal(n.t, "DN", pe.routerLSA(ce).DN, true)
 		pe.wantRoute(ce.loopback(), "intra-area 10", via(circuit, ce))

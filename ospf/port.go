@@ -67,7 +67,7 @@ func (p *port) close() {
 	if p.helloTimer != nil {
 		p.helloTimer.Stop()
 	}
-	p.conn, p.helloTimer, p.err, p.preface = nil, nil, nil, nil
+	p.conn, p.helloTimer, p.err, p.preface = nil, nil, nil, wire.LSA{}
 }
 
 // uses reports whether conn is the open socket, and not an earlier one.
@@ -93,7 +93,7 @@ func (p *port) announce(hello wire.Hello, audience []recipient, now bool) {
 	}
 }
 
-// prefaceHellos has a grace-LSA sent before each hello, or with nil no longer.
+// prefaceHellos has a grace-LSA sent before each hello, or with the zero LSA no longer.
 // Nothing else would repeat it to a router that is not adjacent.
 func (p *port) prefaceHellos(grace wire.LSA) {
 	p.mu.Lock()
@@ -122,7 +122,7 @@ func (p *port) sendHello(repeat bool) {
 		if repeat && !p.due(r) {
 			continue
 		}
-		if p.preface != nil {
+		if p.preface.Valid() {
 			age := wire.Age(1 + time.Since(p.prefaced)/time.Second)
 			p.write(wire.Update{LSAs: []wire.Aged{{LSA: p.preface, Age: age}}}, r.address)
 		}

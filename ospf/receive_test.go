@@ -34,9 +34,9 @@ func TestBadLSADoesNotTakeItsUpdateAlong(t *testing.T) {
 	simulate(t, func(n *network) {
 		a, b, _, ab, _ := n.chain()
 		corrupt := prefixLSA(b, "192.0.1.0/24", 0, wire.ExternalLSA{})
-		corrupt[len(corrupt)-1]++
+		corrupt.Bytes[len(corrupt.Bytes)-1]++
 		raw := func(kind wire.LSType) wire.LSA {
-			return wire.NewLSA(wire.LSAHeader{Key: wire.Key{Type: kind, ID: 9, Router: 9}}, wire.UnknownLSA{0, 0, 0, 1})
+			return wire.V2.NewLSA(wire.LSAHeader{Key: wire.Key{Type: kind, ID: 9, Router: 9}}, wire.UnknownLSA{0, 0, 0, 1})
 		}
 		ab.forget()
 		ab.forge(a, b, corrupt, raw(wire.LSRouter), raw(6), prefixLSA(b, "192.0.2.0/24", 0, wire.ExternalLSA{}))
@@ -84,8 +84,8 @@ func garble(p wire.Packet, random *rand.Rand) []byte {
 	if update, ok := p.Body.(wire.Update); ok {
 		var garbled wire.Update
 		for _, l := range update.LSAs {
-			l.LSA = bytes.Clone(l.LSA)
-			l.LSA[2+random.IntN(len(l.LSA)-2)] = byte(random.Uint32() >> random.IntN(32))
+			l.LSA = l.LSA.Clone()
+			l.LSA.Bytes[2+random.IntN(len(l.LSA.Bytes)-2)] = byte(random.Uint32() >> random.IntN(32))
 			l.LSA = l.LSA.WithSequence(l.LSA.Header().Sequence + wire.Sequence(random.IntN(50)))
 			garbled.LSAs = append(garbled.LSAs, l)
 		}
@@ -106,7 +106,7 @@ func TestBadLSADoesNotHoldUpTheExchange(t *testing.T) {
 		link := n.link(0, p2p, a, b)
 		link.carrier(false)
 		n.run(time.Second)
-		bad := wire.NewLSA(wire.LSAHeader{Key: wire.Key{Type: wire.LSSummary, ID: 9, Router: 9}}, wire.UnknownLSA{0, 0, 0, 1})
+		bad := wire.V2.NewLSA(wire.LSAHeader{Key: wire.Key{Type: wire.LSSummary, ID: 9, Router: 9}}, wire.UnknownLSA{0, 0, 0, 1})
 		b.onLoop(func() { b.module.runners[b.key()].current.areas[0].db.install(bad, 0, flooded, nil) })
 		link.carrier(true)
 		n.run(settle)

@@ -172,7 +172,7 @@ func (r *recovery) rebuilt() bool {
 	}
 	for _, db := range in.databases() {
 		for key, o := range db.origins {
-			if l := db.lsas[key]; o.content == nil && l != nil && !l.flushed && derived(key.Type) {
+			if l := db.lsas[key]; !o.content.Valid() && l != nil && !l.flushed && derived(key.Type) {
 				return time.Since(r.imported) >= rebuildTime
 			}
 		}
@@ -196,7 +196,7 @@ func (r *recovery) abandon(reason string) {
 func (r *recovery) leaveGrace() {
 	r.graceful = false
 	for i := range r.in.interfaces() {
-		i.port.prefaceHellos(nil)
+		i.port.prefaceHellos(wire.LSA{})
 	}
 	if !r.in.graceTimer.Running() { // It runs if the next restart has been announced, which must stand.
 		r.in.graceTimer.Reset(graceLinger)
@@ -226,7 +226,7 @@ func (in *instance) thaw() {
 	for _, wanted := range []bool{true, false} {
 		for _, db := range in.databases() {
 			for key, o := range db.origins {
-				if (o.content != nil) == wanted && !key.IsGrace() && !in.frozen(key.Type) {
+				if o.content.Valid() == wanted && !key.IsGrace() && !in.frozen(key.Type) {
 					o.timer.Reset(0)
 				}
 			}

@@ -220,7 +220,7 @@ func TestOnlyWhatIsAskedForIsRedistributed(t *testing.T) {
 // routerLSAOf makes a router-LSA that is newer than any its router has issued: its number is zero.
 func routerLSAOf(id wire.ID, flags wire.RouterFlags, links ...wire.RouterLink) wire.LSA {
 	h := wire.LSAHeader{Key: wire.Key{Type: wire.LSRouter, ID: id, Router: id}, Options: wire.OptionE}
-	return wire.NewLSA(h, wire.RouterLSA{Flags: flags, Links: links})
+	return wire.V2.NewLSA(h, wire.RouterLSA{Flags: flags, Links: links})
 }
 
 func hostLink(id wire.ID) wire.RouterLink {
@@ -255,7 +255,7 @@ func TestNextHopsAreBounded(t *testing.T) {
 			}
 		}
 		lan.forge(a, b, routerLSAOf(beyond, 0, back...),
-			wire.NewLSA(wire.LSAHeader{Key: wire.Key{Type: wire.LSNetwork, ID: dr, Router: b.id()}}, members))
+			wire.V2.NewLSA(wire.LSAHeader{Key: wire.Key{Type: wire.LSNetwork, ID: dr, Router: b.id()}}, members))
 		n.run(time.Second)
 		a.wantRoute("12.0.0.0/32", "intra-area 11", lowest...)
 		a.wantRoute("13.0.0.0/32", "intra-area 10", lowest...)

@@ -60,7 +60,7 @@ func (t *Tree[ID]) Protect(rules Rules[ID]) *Protector[ID] {
 	}
 	// RFC 5286 §3.5: no link that is costed out, in either direction.
 	returns := func(router, to ID) bool {
-		return slices.ContainsFunc(g.linksOf(router), func(back Link[ID]) bool { return back.To == to && back.Cost < rules.MaxCost })
+		return !g.isShunned(router) && slices.ContainsFunc(g.linksOf(router), func(back Link[ID]) bool { return back.To == to && back.Cost < rules.MaxCost })
 	}
 	for n, link := range p.links {
 		switch {
@@ -204,7 +204,8 @@ func (p *Protector[ID]) repair(primary Hop[ID]) Alternate[ID] {
 // canRelease rules out networks, and routers that ask not to be used (RFC 7490 §5.4).
 func (p *Protector[ID]) canRelease(end ID) bool {
 	g := p.tree.graph
-	return !g.isNetwork(end) && p.Addressable(end) && slices.ContainsFunc(g.linksOf(end), func(l Link[ID]) bool { return l.Cost < p.MaxCost })
+	return !g.isNetwork(end) && !g.isShunned(end) && p.Addressable(end) &&
+		slices.ContainsFunc(g.linksOf(end), func(l Link[ID]) bool { return l.Cost < p.MaxCost })
 }
 
 func (t *Tree[ID]) cost(to ID) uint64 {
@@ -223,11 +224,15 @@ func (g *Graph[ID]) linksOf(id ID) []Link[ID] {
 
 func (g *Graph[ID]) isNetwork(id ID) bool { return g.vertices[g.index[id]].kind == Network }
 
+func (g *Graph[ID]) isShunned(id ID) bool { return g.vertices[g.index[id]].shunned }
+
 // reverse turns every link round, so that a tree has the costs towards its root.
 func (g *Graph[ID]) reverse() *Graph[ID] {
 	var reversed Graph[ID]
 	for _, v := range g.vertices {
-		reversed.Add(v.id, v.kind, nil)
+		if reversed.Add(v.id, v.kind, nil); v.shunned {
+			reversed.Shun(v.id)
+		}
 	}
 	for _, v := range g.vertices {
 		for _, link := range v.links {

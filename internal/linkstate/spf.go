@@ -38,6 +38,8 @@ type vertex[ID comparable] struct {
 	id    ID
 	kind  Kind
 	links []Link[ID]
+	// shunned is set on a router that is reached, but forwards nothing.
+	shunned bool
 }
 
 // Add puts a vertex and the links it advertises in the graph. Adding a vertex
@@ -58,6 +60,9 @@ func (g *Graph[ID]) Add(id ID, kind Kind, links []Link[ID]) {
 		g.linked[[2]ID{id, l.To}] = struct{}{}
 	}
 }
+
+// Shun lets no path lead through a vertex that was added, unless it starts there.
+func (g *Graph[ID]) Shun(id ID) { g.vertices[g.index[id]].shunned = true }
 
 // A Hop is the first step of a shortest path.
 type Hop[ID comparable] struct {
@@ -112,6 +117,9 @@ func (g *Graph[ID]) ShortestPaths(root ID) *Tree[ID] {
 		}
 		t.marks[from] = settled
 		v := g.vertices[from]
+		if v.shunned && from != start {
+			continue
+		}
 		for n, link := range v.links {
 			if _, twoWay := g.linked[[2]ID{link.To, v.id}]; !twoWay {
 				continue

@@ -36,11 +36,14 @@ type naivePath struct {
 }
 
 // everyPath walks each loop-free path from the root, and keeps the cheapest.
-func everyPath(links [vertexCount][]Link[int]) map[int]naivePath {
+func everyPath(links [vertexCount][]Link[int], shunned int) map[int]naivePath {
 	best := map[int]naivePath{0: {}}
 	var walk func(path []int, cost uint64, first Hop[int])
 	walk = func(path []int, cost uint64, first Hop[int]) {
 		from := path[len(path)-1]
+		if from == shunned && from != 0 {
+			return
+		}
 		for n, l := range links[from] {
 			if l.To == vertexCount || slices.Contains(path, l.To) ||
 				!slices.ContainsFunc(links[l.To], func(back Link[int]) bool { return back.To == from }) {
@@ -67,7 +70,7 @@ func everyPath(links [vertexCount][]Link[int]) map[int]naivePath {
 
 func TestShortestPathsAgreeWithTryingEveryPath(t *testing.T) {
 	ties := 0
-	for seed := range uint64(3000) {
+	for seed := range uint64(4000) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		links := randomLinks(random)
 		var g Graph[int]
@@ -79,7 +82,9 @@ func TestShortestPathsAgreeWithTryingEveryPath(t *testing.T) {
 			g.Add(id, kind, links[id][:cut])
 			g.Add(id, kind, links[id][cut:])
 		}
-		got, want := maps.Collect(g.ShortestPaths(0).All()), everyPath(links)
+		shunned := random.IntN(firstNetwork)
+		g.Shun(shunned)
+		got, want := maps.Collect(g.ShortestPaths(0).All()), everyPath(links, shunned)
 		if len(got) != len(want) {
 			t.Fatalf("seed %d: reached %v, want %v", seed, got, want)
 		}

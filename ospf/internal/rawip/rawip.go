@@ -11,6 +11,8 @@ import (
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/sys/unix"
+
+	"github.com/selvedge-pe/selvedge/ospf/internal/ipsec"
 )
 
 // A Binding says where a socket sends and listens.
@@ -22,6 +24,8 @@ type Binding struct {
 	// Groups are joined on the link. Without any the socket is a routed one: it
 	// hears only what is sent to Local, and its packets may cross routers.
 	Groups []netip.Addr
+	// IPsec protects a socket whose Local is IPv6.
+	IPsec *ipsec.Config
 }
 
 // A Datagram is a packet that arrived.
@@ -42,6 +46,8 @@ type Conn interface {
 	Read() (Datagram, error)
 	// Write never waits: it fails if the packet cannot be queued.
 	Write(payload []byte, to netip.Addr) error
+	// Rekey changes the keys of a socket that was opened with IPsec.
+	Rekey(*ipsec.Config) error
 	Close() error
 }
 
@@ -55,12 +61,19 @@ const (
 type socket struct {
 	file   *os.File
 	raw    syscall.RawConn
-	source []byte // the control message that sets the source address
+	source []byte       // the control message that sets the source address
+	guard  *ipsec.Guard // nil without IPsec
 }
 
 // Open returns a socket in the calling thread's network namespace.
 func Open(b Binding) (Conn, error) {
-	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, protocolOSPF)
+	s, family := &socket{}, unix.AF_INET6
+	if b.Local.Is4() {
+		s.source, family = unix.PktInfo4(&unix.Inet4Pktinfo{Spec_dst: b.Local.As4()}), unix.AF_INET
+	} else {
+		s.source = unix.PktInfo6(&unix.Inet6Pktinfo{Addr: b.Local.As16(), Ifindex: uint32(b.Index)})
+	}
+	fd, err := unix.Socket(family, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, protocolOSPF)
 	if err != nil {
 		return nil, fmt.Errorf("opening a raw socket, which needs CAP_NET_RAW: %w", err)
 	}
@@ -68,36 +81,21 @@ func Open(b Binding) (Conn, error) {
 		unix.Close(fd)
 		return nil, err
 	}
-	s := &socket{file: os.NewFile(uintptr(fd), b.Device), source: unix.PktInfo4(&unix.Inet4Pktinfo{Spec_dst: b.Local.As4()})}
-	if s.raw, err = s.file.SyscallConn(); err != nil {
+	s.file = os.NewFile(uintptr(fd), b.Device)
+	if s.raw, err = s.file.SyscallConn(); err == nil {
+		err = s.protect(b)
+	}
+	if err != nil {
 		s.file.Close()
 		return nil, err
 	}
+	drain(fd)
 	return s, nil
 }
 
 func configure(fd int, b Binding) error {
 	if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_BINDTOIFINDEX, b.Index); err != nil {
 		return fmt.Errorf("binding to %s: %w", b.Device, err)
-	}
-	ttl := 1
-	if len(b.Groups) == 0 {
-		ttl = 255
-		if err := unix.Bind(fd, &unix.SockaddrInet4{Addr: b.Local.As4()}); err != nil {
-			return fmt.Errorf("binding to %s: %w", b.Local, err)
-		}
-	}
-	for option, value := range map[int]int{
-		unix.IP_TTL:            ttl,
-		unix.IP_MULTICAST_TTL:  1,
-		unix.IP_MULTICAST_LOOP: 0,
-		unix.IP_TOS:            internetworkControl,
-		unix.IP_PKTINFO:        1,
-		unix.IP_MTU_DISCOVER:   unix.IP_PMTUDISC_DONT, // one LSA may be larger than the MTU
-	} {
-		if err := unix.SetsockoptInt(fd, unix.IPPROTO_IP, option, value); err != nil {
-			return fmt.Errorf("setting IP option %d: %w", option, err)
-		}
 	}
 	if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RXQ_OVFL, 1); err != nil {
 		return fmt.Errorf("asking for the count of drops: %w", err)
@@ -111,17 +109,49 @@ func configure(fd int, b Binding) error {
 			return fmt.Errorf("sizing the socket's buffers: %w", err)
 		}
 	}
+	if b.Local.Is6() {
+		return configure6(fd, b)
+	}
+	return configure4(fd, b)
+}
+
+func setOptions(fd, level int, options map[int]int) error {
+	for option, value := range options {
+		if err := unix.SetsockoptInt(fd, level, option, value); err != nil {
+			return fmt.Errorf("setting IP option %d: %w", option, err)
+		}
+	}
+	return nil
+}
+
+func configure4(fd int, b Binding) error {
+	ttl := 1
+	if len(b.Groups) == 0 {
+		ttl = 255
+		if err := unix.Bind(fd, &unix.SockaddrInet4{Addr: b.Local.As4()}); err != nil {
+			return fmt.Errorf("binding to %s: %w", b.Local, err)
+		}
+	}
+	if err := setOptions(fd, unix.IPPROTO_IP, map[int]int{
+		unix.IP_TTL:            ttl,
+		unix.IP_MULTICAST_TTL:  1,
+		unix.IP_MULTICAST_LOOP: 0,
+		unix.IP_TOS:            internetworkControl,
+		unix.IP_PKTINFO:        1,
+		unix.IP_MTU_DISCOVER:   unix.IP_PMTUDISC_DONT, // one LSA may be larger than the MTU
+	}); err != nil {
+		return err
+	}
 	for _, group := range b.Groups {
 		join := &unix.IPMreqn{Multiaddr: group.As4(), Ifindex: int32(b.Index)}
 		if err := unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, join); err != nil {
 			return fmt.Errorf("joining %s on %s: %w", group, b.Device, err)
 		}
 	}
-	drain(fd)
 	return nil
 }
 
-// drain discards what the socket heard from any link before it was bound.
+// drain discards what the socket heard from any link before it was bound and protected.
 func drain(fd int) {
 	for range bufferSize / ipv4.HeaderLen {
 		if _, _, err := unix.Recvfrom(fd, nil, 0); err != nil {
@@ -133,7 +163,7 @@ func drain(fd int) {
 // Sockets mostly wait, so they borrow a buffer only while they read.
 type buffer struct {
 	packet  [1 << 16]byte
-	control [64]byte
+	control [96]byte
 }
 
 var buffers = sync.Pool{New: func() any { return new(buffer) }}
@@ -143,8 +173,9 @@ func (s *socket) Read() (d Datagram, err error) {
 		b := buffers.Get().(*buffer)
 		defer buffers.Put(b)
 		var n, controlLen int
-		if n, controlLen, _, _, err = unix.Recvmsg(int(fd), b.packet[:], b.control[:], 0); err == nil {
-			d, err = parse(b.packet[:n], b.control[:controlLen])
+		var from unix.Sockaddr
+		if n, controlLen, _, from, err = unix.Recvmsg(int(fd), b.packet[:], b.control[:], 0); err == nil {
+			d, err = parse(from, b.packet[:n], b.control[:controlLen])
 		}
 		return err != unix.EAGAIN //nolint:errorlint // The system call's own value.
 	}) != nil {
@@ -154,12 +185,15 @@ func (s *socket) Read() (d Datagram, err error) {
 }
 
 // parse trusts the IP header, which the kernel has checked.
-func parse(packet, control []byte) (Datagram, error) {
-	d := Datagram{
-		Src:     netip.AddrFrom4([4]byte(packet[12:])),
-		Dst:     netip.AddrFrom4([4]byte(packet[16:])),
-		Payload: append([]byte(nil), packet[4*(packet[0]&0x0f):]...),
+func parse(from unix.Sockaddr, packet, control []byte) (Datagram, error) {
+	var d Datagram
+	if from, is6 := from.(*unix.SockaddrInet6); is6 {
+		d.Src = netip.AddrFrom16(from.Addr)
+	} else {
+		d.Src, d.Dst = netip.AddrFrom4([4]byte(packet[12:])), netip.AddrFrom4([4]byte(packet[16:]))
+		packet = packet[4*(packet[0]&0x0f):]
 	}
+	d.Payload = append([]byte(nil), packet...)
 	for len(control) >= unix.SizeofCmsghdr {
 		header, data, rest, err := unix.ParseOneSocketControlMessage(control)
 		if err != nil {
@@ -168,6 +202,8 @@ func parse(packet, control []byte) (Datagram, error) {
 		switch control = rest; {
 		case header.Level == unix.IPPROTO_IP && header.Type == unix.IP_PKTINFO:
 			d.Index = int(binary.NativeEndian.Uint32(data))
+		case header.Level == unix.IPPROTO_IPV6 && header.Type == unix.IPV6_PKTINFO:
+			d.Dst, d.Index = arrival6(data)
 		case header.Level == unix.SOL_SOCKET && header.Type == unix.SO_RXQ_OVFL:
 			d.Overruns = binary.NativeEndian.Uint32(data)
 		}
@@ -176,12 +212,19 @@ func parse(packet, control []byte) (Datagram, error) {
 }
 
 func (s *socket) Write(payload []byte, to netip.Addr) (err error) {
+	var address unix.Sockaddr = &unix.SockaddrInet6{Addr: to.As16()}
+	if to.Is4() {
+		address = &unix.SockaddrInet4{Addr: to.As4()}
+	}
+	if s.guard != nil {
+		if err := s.guard.Reach(to); err != nil {
+			return err
+		}
+	}
 	if closed := s.raw.Control(func(fd uintptr) {
-		err = unix.Sendmsg(int(fd), payload, s.source, &unix.SockaddrInet4{Addr: to.As4()}, 0)
+		err = unix.Sendmsg(int(fd), payload, s.source, address, 0)
 	}); closed != nil {
 		return closed
 	}
 	return err
 }
-
-func (s *socket) Close() error { return s.file.Close() }

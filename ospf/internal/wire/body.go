@@ -7,12 +7,13 @@ import (
 
 // Hello is the body of a hello packet (RFC 2328 §A.3.2).
 type Hello struct {
-	Mask          Mask
+	Mask          Mask   // OSPFv2 only
+	Interface     ID     // OSPFv3 only
 	HelloInterval uint16 // seconds
 	Options       Options
 	Priority      uint8
 	DeadInterval  uint32 // seconds
-	// DR and BDR are interface addresses in OSPFv2; zero means none.
+	// DR and BDR are interface addresses in OSPFv2, and router IDs in OSPFv3; zero means none.
 	DR, BDR   ID
 	Neighbors []ID
 }
@@ -129,12 +130,12 @@ func (Update) Type() Type { return TypeUpdate }
 func (u Update) appendTo(b []byte) []byte {
 	b = be.AppendUint32(b, uint32(len(u.LSAs)))
 	for _, l := range u.LSAs {
-		b = append(be.AppendUint16(b, uint16(l.Age)), l.LSA[2:]...)
+		b = append(be.AppendUint16(b, uint16(l.Age)), l.LSA.Bytes[2:]...)
 	}
 	return b
 }
 
-func decodeUpdate(b []byte) (Update, error) {
+func (p Protocol) decodeUpdate(b []byte) (Update, error) {
 	if len(b) < UpdateLen {
 		return Update{}, errors.New("no LSA count")
 	}
@@ -149,7 +150,7 @@ func decodeUpdate(b []byte) (Update, error) {
 		if h.Length < LSAHeaderLen || int(h.Length) > len(b) {
 			return Update{}, fmt.Errorf("LSA %d has length %d with %d bytes left", i+1, h.Length, len(b))
 		}
-		u.LSAs = append(u.LSAs, Aged{LSA: LSA(b[:h.Length:h.Length]), Age: h.Age})
+		u.LSAs = append(u.LSAs, Aged{LSA: LSA{b[:h.Length:h.Length], p}, Age: h.Age})
 		b = b[h.Length:]
 	}
 	return u, nil

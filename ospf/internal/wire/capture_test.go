@@ -26,8 +26,8 @@ func TestOtherRoutersPacketsDecodeAndEncodeAlike(t *testing.T) {
 				update, _ := p.Body.(Update)
 				for _, l := range update.LSAs {
 					lsas[l.LSA.Key().Type]++
-					if again := reencode(t, l.LSA); !bytes.Equal(again, l.LSA) {
-						t.Errorf("frame %d: %s\n got %x\nwant %x", ip.Frame, l.LSA.Key(), again, l.LSA)
+					if again := reencode(t, l.LSA); !bytes.Equal(again.Bytes, l.LSA.Bytes) {
+						t.Errorf("frame %d: %s\n got %x\nwant %x", ip.Frame, l.LSA.Key(), again.Bytes, l.LSA.Bytes)
 					}
 				}
 			}
@@ -75,5 +75,5 @@ func reencode(t *testing.T, l LSA) LSA {
 		t.Fatal(err)
 	}
 	h.Checksum, h.Length = 0, 0
-	return NewLSA(h, body)
+	return l.Protocol.NewLSA(h, body)
 }

@@ -2,9 +2,11 @@ package wire
 
 // packetChecksum is the Internet checksum of a packet, less its 64 bits of
 // authentication. It is zero over a packet that holds the right checksum.
-func packetChecksum(b []byte) uint16 {
+func packetChecksum(b []byte) uint16 { return internetChecksum(b[:authContentOffset], b[HeaderLen:]) }
+
+func internetChecksum(parts ...[]byte) uint16 {
 	var sum uint32
-	for _, part := range [][]byte{b[:authContentOffset], b[HeaderLen:]} {
+	for _, part := range parts {
 		for ; len(part) > 1; part = part[2:] {
 			sum += uint32(be.Uint16(part))
 		}
@@ -22,7 +24,7 @@ const lsaChecksumOffset = 16
 
 // fletcher returns the two running sums over an LSA less its age (RFC 2328 §12.1.7).
 func fletcher(l LSA) (c0, c1 int64) {
-	for _, b := range l[2:] {
+	for _, b := range l.Bytes[2:] {
 		c0 += int64(b)
 		c1 += c0
 	}
@@ -38,11 +40,11 @@ func (l LSA) checksumHolds() bool {
 
 // setChecksum picks the two bytes that bring both sums to zero, each in 1..255.
 func (l LSA) setChecksum() {
-	l[lsaChecksumOffset], l[lsaChecksumOffset+1] = 0, 0
+	l.Bytes[lsaChecksumOffset], l.Bytes[lsaChecksumOffset+1] = 0, 0
 	c0, c1 := fletcher(l)
-	after := int64(len(l) - lsaChecksumOffset - 1)
+	after := int64(len(l.Bytes) - lsaChecksumOffset - 1)
 	x := nonZeroResidue(after*c0 - c1)
-	l[lsaChecksumOffset], l[lsaChecksumOffset+1] = byte(x), byte(nonZeroResidue(-c0-x))
+	l.Bytes[lsaChecksumOffset], l.Bytes[lsaChecksumOffset+1] = byte(x), byte(nonZeroResidue(-c0-x))
 }
 
 func nonZeroResidue(n int64) int64 {

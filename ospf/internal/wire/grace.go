@@ -10,7 +10,7 @@ import (
 const GraceID ID = 3 << 24
 
 // IsGrace reports whether k is the key of a grace-LSA.
-func (k Key) IsGrace() bool { return k.Type == LSOpaqueLink && k.ID == GraceID }
+func (k Key) IsGrace() bool { return k.Type == LSGrace || k.Type == LSOpaqueLink && k.ID == GraceID }
 
 // A RestartReason says why a router restarts.
 type RestartReason uint8
@@ -60,7 +60,7 @@ func (g GraceLSA) appendTo(b []byte) []byte {
 // call it: an opaque LSA is flooded whatever it holds.
 func (l LSA) Grace() (g GraceLSA, err error) {
 	hasPeriod := false
-	for b := l[LSAHeaderLen:]; len(b) > 0; {
+	for b := l.body(); len(b) > 0; {
 		if len(b) < tlvHeaderLen || len(b) < tlvHeaderLen+int(be.Uint16(b[2:])) {
 			return GraceLSA{}, errors.New("a TLV is cut short")
 		}

@@ -60,8 +60,13 @@ func (a *AreaID) UnmarshalText(text []byte) error {
 // A Mask is an IPv4 network mask as it was sent, which need not be contiguous.
 type Mask uint32
 
-// MaskOf returns the mask of an IPv4 prefix.
-func MaskOf(p netip.Prefix) Mask { return ^Mask(0) << (32 - p.Bits()) }
+// MaskOf returns the mask of an IPv4 prefix, or else zero.
+func MaskOf(p netip.Prefix) Mask {
+	if !p.Addr().Is4() {
+		return 0
+	}
+	return ^Mask(0) << (32 - p.Bits())
+}
 
 // Prefix returns the network that id lies in. It fails if the mask has holes.
 func (m Mask) Prefix(id ID) (netip.Prefix, bool) {
@@ -72,7 +77,7 @@ func (m Mask) Prefix(id ID) (netip.Prefix, bool) {
 func (m Mask) String() string { return ID(m).String() }
 
 // Options are the capabilities in hellos, database descriptions and LSAs (RFC 2328 §A.2).
-type Options uint8
+type Options uint32
 
 const (
 	// OptionE is clear in stub areas.
@@ -92,7 +97,7 @@ const (
 	OptionDN Options = 0x80
 )
 
-func (o Options) String() string { return fmt.Sprintf("%#02x", uint8(o)) }
+func (o Options) String() string { return fmt.Sprintf("%#02x", uint32(o)) }
 
 // The multicast groups of OSPFv2 (RFC 2328 §A.1).
 var (

@@ -33,9 +33,16 @@ func (c Capabilities) Names() (names []string) {
 
 // Capabilities returns those of a router information LSA, in which they come first, or none.
 func (l LSA) Capabilities() Capabilities {
-	key, b := l.Key(), l[LSAHeaderLen:]
-	if !key.Type.Opaque() || key.ID != InformationID || len(b) < tlvHeaderLen+4 || be.Uint16(b) != tlvCapabilities || be.Uint16(b[2:]) < 4 {
+	key, b := l.Key(), l.body()
+	if !key.isInformation() || len(b) < tlvHeaderLen+4 || be.Uint16(b) != tlvCapabilities || be.Uint16(b[2:]) < 4 {
 		return 0
 	}
 	return Capabilities(be.Uint32(b[tlvHeaderLen:]))
+}
+
+func (k Key) isInformation() bool {
+	if k.Type.Opaque() {
+		return k.ID == InformationID
+	}
+	return k.ID == 0 && (k.Type == LSInformationLink || k.Type == LSInformationArea || k.Type == LSInformationAS)
 }

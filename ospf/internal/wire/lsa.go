@@ -7,8 +7,8 @@ import (
 	"math"
 )
 
-// LSType is the type of an LSA. It is as wide as OSPFv3 needs.
-type LSType uint16
+// LSType is the type of an LSA, in either version.
+type LSType uint32
 
 // The LS types of RFC 2328, type 7 of RFC 3101, and the opaque ones of RFC 5250.
 const (
@@ -28,6 +28,8 @@ var lsTypeNames = map[LSType]string{
 	LSRouter: "router", LSNetwork: "network", LSSummary: "summary",
 	LSASBR: "asbr-summary", LSExternal: "external", LSNSSA: "nssa",
 	LSOpaqueLink: "opaque-link", LSOpaqueArea: "opaque-area", LSOpaqueAS: "opaque-as",
+	LSLink: "link", LSPrefixes: "intra-area-prefix", LSGrace: "grace",
+	LSInformationLink: "router-information", LSInformationArea: "router-information", LSInformationAS: "router-information",
 }
 
 // Opaque reports whether t is one of the types of RFC 5250.
@@ -36,6 +38,9 @@ func (t LSType) Opaque() bool { return t >= LSOpaqueLink && t <= LSOpaqueAS }
 func (t LSType) String() string {
 	if name, known := lsTypeNames[t]; known {
 		return name
+	}
+	if t&onlyV3 != 0 {
+		return fmt.Sprintf("type-0x%04x", t.code3())
 	}
 	return fmt.Sprintf("type-%d", uint16(t))
 }
@@ -115,7 +120,7 @@ func (h LSAHeader) appendTo(b []byte) []byte {
 
 func decodeLSAHeader(b []byte) LSAHeader {
 	return LSAHeader{
-		Key:      LSA(b).Key(),
+		Key:      LSA{Bytes: b}.Key(),
 		Age:      Age(be.Uint16(b)),
 		Options:  Options(b[2]),
 		Sequence: Sequence(be.Uint32(b[12:])),
@@ -124,40 +129,69 @@ func decodeLSAHeader(b []byte) LSAHeader {
 	}
 }
 
-// An LSA is the bytes of a link-state advertisement, at least a header long.
-// It is never changed once made, so it may be shared freely.
-type LSA []byte
+// An LSA is a link-state advertisement, at least a header long. It is never
+// changed once made, so it may be shared freely.
+type LSA struct {
+	Bytes    []byte
+	Protocol Protocol
+}
+
+// Valid is false of the zero LSA.
+func (l LSA) Valid() bool { return l.Bytes != nil }
+
+// Clone returns a copy that does not refer to the packet that l came in.
+func (l LSA) Clone() LSA { return LSA{bytes.Clone(l.Bytes), l.Protocol} }
+
+func (l LSA) body() []byte { return l.Bytes[LSAHeaderLen:] }
 
 // MaxLSALen is the size of the largest LSA that fits a signed update in one IPv4 datagram.
 const MaxLSALen = math.MaxUint16 - 20 - HeaderLen - UpdateLen - MaxDigestLen
 
 // NewLSA encodes an LSA, working out the header's length and checksum.
 // The caller keeps the body within MaxLSALen.
-func NewLSA(h LSAHeader, body LSABody) LSA {
+func (p Protocol) NewLSA(h LSAHeader, body LSABody) LSA {
 	var scratch [64]byte
-	l := LSA(bytes.Clone(body.appendTo(h.appendTo(scratch[:0]))))
-	be.PutUint16(l[18:], uint16(len(l)))
+	l := LSA{Protocol: p}
+	if p == V2 {
+		l.Bytes = bytes.Clone(body.appendTo(h.appendTo(scratch[:0])))
+	} else {
+		l.Bytes = bytes.Clone(appendLSA3(scratch[:0], h, body))
+	}
+	be.PutUint16(l.Bytes[18:], uint16(len(l.Bytes)))
 	l.setChecksum()
 	return l
 }
 
 // WithSequence returns another instance of l.
 func (l LSA) WithSequence(s Sequence) LSA {
-	l = bytes.Clone(l)
-	be.PutUint32(l[12:], uint32(s))
+	l = l.Clone()
+	be.PutUint32(l.Bytes[12:], uint32(s))
 	l.setChecksum()
 	return l
 }
 
 // Key returns the identity of l.
-func (l LSA) Key() Key { return Key{Type: LSType(l[3]), ID: decodeID(l[4:]), Router: decodeID(l[8:])} }
+func (l LSA) Key() Key {
+	key := decodeKey3(l.Bytes)
+	if l.Protocol == V2 {
+		key.Type = LSType(l.Bytes[3])
+	}
+	return key
+}
 
 // Header returns the header of l, with the age that it had when it was made or received.
-func (l LSA) Header() LSAHeader { return decodeLSAHeader(l) }
+func (l LSA) Header() LSAHeader {
+	if l.Protocol == V2 {
+		return decodeLSAHeader(l.Bytes)
+	}
+	h := decodeLSAHeader3(l.Bytes)
+	h.Options = optionsIn3(h.Type, l.body())
+	return h
+}
 
 // SameContent reports whether two instances say the same thing (RFC 2328 §13.2).
 func (l LSA) SameContent(o LSA) bool {
-	return l[2] == o[2] && bytes.Equal(l[LSAHeaderLen:], o[LSAHeaderLen:])
+	return l.Bytes[2] == o.Bytes[2] && bytes.Equal(l.body(), o.body())
 }
 
 // Check verifies the checksum and the form of a received LSA.
@@ -168,7 +202,7 @@ func (l LSA) Check() error {
 		return fmt.Errorf("%v: %w", h.Key, ErrChecksum)
 	case h.Sequence < InitialSequence:
 		return fmt.Errorf("%v: sequence number %v is reserved", h.Key, h.Sequence)
-	case h.Type == LSRouter && h.ID != h.Router:
+	case l.Protocol == V2 && h.Type == LSRouter && h.ID != h.Router:
 		return fmt.Errorf("%v: link-state ID is not the advertising router", h.Key)
 	}
 	if _, err := l.Body(); err != nil {

@@ -1,7 +1,6 @@
 package wire
 
 import (
-	"bytes"
 	"net/netip"
 	"reflect"
 	"strings"
@@ -9,11 +8,11 @@ import (
 )
 
 func sample(t LSType, body LSABody) LSA {
-	return NewLSA(LSAHeader{Key: Key{t, 0x0a000001, 0x0a000001}, Sequence: InitialSequence, Options: OptionE}, body)
+	return V2.NewLSA(LSAHeader{Key: Key{t, 0x0a000001, 0x0a000001}, Sequence: InitialSequence, Options: OptionE}, body)
 }
 
 var sampleLSAs = []LSA{
-	sample(LSRouter, RouterLSA{Flags: FlagABR, Links: []RouterLink{{LinkStub, 0x0a010100, 0xffffff00, 10, []byte{8, 0, 0, 1}}}}),
+	sample(LSRouter, RouterLSA{Flags: FlagABR, Links: []RouterLink{{Type: LinkStub, ID: 0x0a010100, Data: 0xffffff00, Cost: 10, TOS: []byte{8, 0, 0, 1}}}}),
 	sample(LSNetwork, NetworkLSA{0xffffff00, []ID{1, 2}}),
 	sample(LSSummary, SummaryLSA{Mask: 0xffffffff, Metric: 20}),
 	sample(LSExternal, ExternalLSA{Mask: 0xffff0000, Type2: true, Metric: 7, Forward: netip.MustParseAddr("10.1.1.9"), Tag: 0xd000fde8}),
@@ -26,12 +25,12 @@ func TestChecksumByteMayBeZeroOrFF(t *testing.T) {
 	for s := range Sequence(2000) {
 		l := sampleLSAs[2].WithSequence(s)
 		for i := range met {
-			switch l[lsaChecksumOffset+i] {
+			switch l.Bytes[lsaChecksumOffset+i] {
 			case 0:
 				t.Fatalf("sequence %s: checksum %#04x has a zero byte", s, l.Header().Checksum)
 			case 0xff:
 				met[i]++
-				l[lsaChecksumOffset+i] = 0
+				l.Bytes[lsaChecksumOffset+i] = 0
 			}
 			if err := l.Check(); err != nil {
 				t.Fatal(err)
@@ -44,10 +43,10 @@ func TestChecksumByteMayBeZeroOrFF(t *testing.T) {
 }
 
 func TestChecksumCoversAllButTheAge(t *testing.T) {
-	for i := range sampleLSAs[3] {
-		l := bytes.Clone(sampleLSAs[3])
-		l[i] ^= 1
-		if err := LSA(l).Check(); (err == nil) != (i < 2) {
+	for i := range sampleLSAs[3].Bytes {
+		l := sampleLSAs[3].Clone()
+		l.Bytes[i] ^= 1
+		if err := l.Check(); (err == nil) != (i < 2) {
 			t.Errorf("with byte %d changed: %v", i, err)
 		}
 	}
@@ -58,7 +57,7 @@ func TestMisshapenLSAIsRefused(t *testing.T) {
 		"no link count":              sample(LSRouter, UnknownLSA{}),
 		"announces 1 links":          sample(LSRouter, UnknownLSA{0, 0, 0, 1}),
 		"4 bytes follow":             sample(LSRouter, UnknownLSA{0, 0, 0, 0, 0, 0, 0, 0}),
-		"not the advertising router": NewLSA(LSAHeader{Key: Key{LSRouter, 1, 2}}, RouterLSA{}),
+		"not the advertising router": V2.NewLSA(LSAHeader{Key: Key{LSRouter, 1, 2}}, RouterLSA{}),
 		"a body of 6 bytes":          sample(LSNetwork, make(UnknownLSA, 6)),
 		"a body of 4 bytes":          sample(LSSummary, make(UnknownLSA, 4)),
 		"a body of 20 bytes":         sample(LSExternal, make(UnknownLSA, 20)),
@@ -93,7 +92,7 @@ func TestRecency(t *testing.T) {
 // Whatever body parses means the same once it is encoded and parsed again.
 func FuzzLSA(f *testing.F) {
 	for _, l := range sampleLSAs {
-		f.Add(l[3], []byte(l[LSAHeaderLen:]))
+		f.Add(l.Bytes[3], l.body())
 	}
 	f.Fuzz(func(t *testing.T, kind byte, content []byte) {
 		body, err := sample(LSType(kind), UnknownLSA(content)).Body()
@@ -108,7 +107,7 @@ func FuzzLSA(f *testing.F) {
 }
 
 func TestGraceLSA(t *testing.T) {
-	parse := func(body ...byte) (GraceLSA, error) { return NewLSA(LSAHeader{}, UnknownLSA(body)).Grace() }
+	parse := func(body ...byte) (GraceLSA, error) { return V2.NewLSA(LSAHeader{}, UnknownLSA(body)).Grace() }
 	// An unknown TLV of five bytes, the reason, and then the period.
 	body := []byte{0, 9, 0, 5, 1, 2, 3, 4, 5, 0, 0, 0, 0, 2, 0, 1, 2, 0, 0, 0, 0, 1, 0, 4, 0, 0, 1, 0}
 	if got, err := parse(body...); err != nil || got != (GraceLSA{Period: 256, Reason: ReasonUpgrade}) {

@@ -6,7 +6,8 @@ import (
 	"net/netip"
 )
 
-// An LSABody is a RouterLSA, NetworkLSA, SummaryLSA, ExternalLSA, GraceLSA or UnknownLSA.
+// An LSABody is a RouterLSA, NetworkLSA, SummaryLSA, ExternalLSA, LinkLSA,
+// PrefixesLSA, GraceLSA or UnknownLSA.
 type LSABody interface{ appendTo(b []byte) []byte }
 
 // Body parses what follows the header. The result refers to l.
@@ -20,8 +21,22 @@ func (l LSA) Body() (LSABody, error) {
 		return l.Summary()
 	case LSExternal, LSNSSA:
 		return l.External()
+	case LSLink:
+		return l.Link()
+	case LSPrefixes:
+		return l.Prefixes()
 	}
-	return UnknownLSA(l[LSAHeaderLen:]), nil
+	return UnknownLSA(l.body()), nil
+}
+
+// Destination returns the network of a summary or external that has passed Check.
+// It fails if the mask has holes, or the prefix is not for unicast routing.
+func (l LSA) Destination() (netip.Prefix, bool) {
+	if l.Protocol == V2 {
+		return Mask(be.Uint32(l.body())).Prefix(l.Key().ID)
+	}
+	p, _, _ := l.Protocol.decodePrefix(l.body()[4:])
+	return p.Prefix, p.Options&PrefixNU == 0
 }
 
 // Infinity is the 24-bit metric of an unreachable destination.
@@ -58,9 +73,11 @@ const (
 // A RouterLink is one link of a router-LSA.
 type RouterLink struct {
 	Type LinkType
-	// ID is the neighbour, the DR's address or the stub network.
+	// ID is the neighbour, the DR or the stub network. OSPFv2 names a DR by its address.
 	ID ID
-	// Data is the router's own address or interface index, or the stub network's mask.
+	// Peer is the interface ID of the neighbour or DR, in OSPFv3.
+	Peer ID
+	// Data is the router's own address or interface ID, or the stub network's mask.
 	Data ID
 	Cost uint16
 	// TOS holds the obsolete per-TOS metrics, unparsed.
@@ -89,7 +106,10 @@ func (r RouterLSA) appendTo(b []byte) []byte {
 
 // Router parses l as a router-LSA.
 func (l LSA) Router() (RouterLSA, error) {
-	b := l[LSAHeaderLen:]
+	b := l.body()
+	if l.Protocol != V2 {
+		return decodeRouter3(b)
+	}
 	if len(b) < 4 {
 		return RouterLSA{}, errors.New("no link count")
 	}
@@ -113,7 +133,7 @@ func (l LSA) Router() (RouterLSA, error) {
 
 // NetworkLSA is the body of a type 2 LSA (RFC 2328 §A.4.3).
 type NetworkLSA struct {
-	Mask    Mask
+	Mask    Mask // OSPFv2 only
 	Routers []ID
 }
 
@@ -123,17 +143,23 @@ func (n NetworkLSA) appendTo(b []byte) []byte {
 
 // Network parses l as a network-LSA.
 func (l LSA) Network() (NetworkLSA, error) {
-	b := l[LSAHeaderLen:]
+	b := l.body()
 	routers, err := records(b, 4, 4, decodeID)
 	if err != nil {
 		return NetworkLSA{}, err
+	}
+	if l.Protocol != V2 {
+		return NetworkLSA{Routers: routers}, nil
 	}
 	return NetworkLSA{Mask: Mask(be.Uint32(b)), Routers: routers}, nil
 }
 
 // SummaryLSA is the body of a type 3 or 4 LSA (RFC 2328 §A.4.4).
 type SummaryLSA struct {
-	Mask   Mask
+	Mask Mask
+	// OSPFv3 names the network or the router here, and not by the link-state ID.
+	Prefix Prefix
+	Router ID
 	Metric uint32
 	// TOS holds the obsolete per-TOS metrics, unparsed.
 	TOS []byte
@@ -145,7 +171,10 @@ func (s SummaryLSA) appendTo(b []byte) []byte {
 
 // Summary parses l as a summary-LSA.
 func (l LSA) Summary() (SummaryLSA, error) {
-	b := l[LSAHeaderLen:]
+	b := l.body()
+	if l.Protocol != V2 {
+		return l.Protocol.decodeSummary3(l.Key().Type, b)
+	}
 	if err := maskAndMetrics(b, 4); err != nil {
 		return SummaryLSA{}, err
 	}
@@ -154,7 +183,8 @@ func (l LSA) Summary() (SummaryLSA, error) {
 
 // ExternalLSA is the body of a type 5 or 7 LSA (RFC 2328 §A.4.5).
 type ExternalLSA struct {
-	Mask   Mask
+	Mask   Mask   // OSPFv2 only
+	Prefix Prefix // OSPFv3 only
 	Type2  bool
 	Metric uint32
 	// Forward is the zero Addr when traffic goes to the advertising router.
@@ -177,7 +207,10 @@ func (e ExternalLSA) appendTo(b []byte) []byte {
 
 // External parses l as an AS-external-LSA.
 func (l LSA) External() (ExternalLSA, error) {
-	b := l[LSAHeaderLen:]
+	b := l.body()
+	if l.Protocol != V2 {
+		return l.Protocol.decodeExternal3(b)
+	}
 	if err := maskAndMetrics(b, 12); err != nil {
 		return ExternalLSA{}, err
 	}

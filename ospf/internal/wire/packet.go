@@ -1,10 +1,11 @@
-// Package wire turns OSPFv2 packets and LSAs into values and back (RFC 2328
-// appendices A and D). It checks form, never meaning, and keeps no state.
+// Package wire turns OSPF packets and LSAs into values and back (RFC 2328
+// appendices A and D, RFC 5340 appendix A). Both versions share the values. It checks
+// form, never meaning, and keeps no state.
 package wire
 
 import "fmt"
 
-// Version is the protocol version that this package reads and writes.
+// Version is the protocol version that Encode and Decode write and read.
 const Version = 2
 
 // Sizes on the wire, for those who fill packets up to an MTU.
@@ -60,7 +61,8 @@ type Packet struct {
 	Area   AreaID
 	// Instance tells apart the instances that share a link (RFC 6549).
 	Instance uint8
-	Auth     Auth
+	Auth     Auth     // OSPFv2 only
+	Trailer  *Trailer // OSPFv3 only
 	Body     Body
 }
 
@@ -87,15 +89,9 @@ func (p Packet) Encode(key Signer) []byte {
 // length and digest, such as link-local signalling, are ignored. The result
 // refers to b.
 func Decode(b []byte) (Packet, error) {
-	if len(b) < HeaderLen {
-		return Packet{}, Faultf("length", "%d bytes are too few for a header", len(b))
-	}
-	if b[0] != Version {
-		return Packet{}, Faultf("version", "version %d, not %d", b[0], Version)
-	}
-	length := int(be.Uint16(b[2:]))
-	if length < HeaderLen || length > len(b) {
-		return Packet{}, Faultf("length", "length field says %d, but %d bytes arrived", length, len(b))
+	length, err := packetLength(b, Version, HeaderLen)
+	if err != nil {
+		return Packet{}, err
 	}
 	auth, err := decodeAuth(b, length)
 	if err != nil {
@@ -108,6 +104,20 @@ func Decode(b []byte) (Packet, error) {
 	return Packet{Router: ID(be.Uint32(b[4:])), Area: AreaID(be.Uint32(b[8:])), Instance: b[instanceOffset], Auth: auth, Body: body}, nil
 }
 
+func packetLength(b []byte, version byte, headerLen int) (int, error) {
+	if len(b) < headerLen {
+		return 0, fmt.Errorf("%d bytes are too few for a header", len(b))
+	}
+	if b[0] != version {
+		return 0, fmt.Errorf("version %d, not %d", b[0], version)
+	}
+	length := int(be.Uint16(b[2:]))
+	if length < headerLen || length > len(b) {
+		return 0, fmt.Errorf("length field says %d, but %d bytes arrived", length, len(b))
+	}
+	return length, nil
+}
+
 func decodeBody(t Type, b []byte) (Body, error) {
 	switch t {
 	case TypeHello:
@@ -117,7 +127,7 @@ func decodeBody(t Type, b []byte) (Body, error) {
 	case TypeRequest:
 		return decodeRequest(b)
 	case TypeUpdate:
-		return decodeUpdate(b)
+		return V2.decodeUpdate(b)
 	case TypeAck:
 		headers, err := records(b, 0, LSAHeaderLen, decodeLSAHeader)
 		return Ack{Headers: headers}, err
