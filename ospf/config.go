@@ -149,6 +149,7 @@ type OverflowConfig struct {
 type RedistributeConfig struct {
 	Connected *ExternalConfig       `json:"connected,omitempty" doc:"The networks of interfaces outside this instance."`
 	Static    *ExternalConfig       `json:"static,omitempty" doc:"Static routes."`
+	Kernel    *ExternalConfig       `json:"kernel,omitempty" doc:"The routes of other programs, which the table's kernel-routes lets in."`
 	BGP       *ExternalConfig       `json:"bgp,omitempty" doc:"In a VRF: the routes of BGP customers and, with vrf-lite, VPN routes. A PE announces those by itself."`
 	OSPF      *OtherInstancesConfig `json:"ospf,omitempty" doc:"The routes of other instances in the same table."`
 }

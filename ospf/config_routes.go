@@ -55,7 +55,7 @@ type OtherInstancesConfig struct {
 
 // ExportLimitConfig bounds redistribution.
 type ExportLimitConfig struct {
-	Max     uint32 `json:"max" required:"true" minimum:"1" doc:"Further routes wait until there is room."`
+	Max     uint32 `json:"max" required:"true" minimum:"1" doc:"Further routes wait until there is room, except a default route."`
 	Warning uint8  `json:"warning" default:"80" minimum:"1" maximum:"100" doc:"The percentage of max at which to warn."`
 }
 

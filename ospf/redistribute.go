@@ -43,7 +43,7 @@ func (in *instance) reviewExport(prefix netip.Prefix) {
 	delete(s.waiting, prefix)
 	switch {
 	case !wanted:
-	case len(s.routes) < in.exportLimit():
+	case len(s.routes) < in.exportLimit() || prefix == defaultRoute:
 		s.routes[prefix] = x
 	default:
 		s.waiting[prefix] = x
@@ -92,6 +92,9 @@ func (in *instance) redistributed(prefix netip.Prefix) (export, bool) {
 		source = nsm.VPNSource
 	}
 	if c := in.DefaultOriginate; c != nil && prefix == defaultRoute && (routed || c.Always) {
+		if !routed {
+			selected = nsm.Route{} // Another router's default lends it no tag.
+		}
 		if x, accepted := in.exportAs(&c.ExternalConfig, selected); accepted {
 			return x, true
 		}
@@ -104,6 +107,8 @@ func (in *instance) redistributed(prefix netip.Prefix) (export, bool) {
 		return in.exportAs(in.Redistribute.BGP, selected)
 	case source.Protocol == nsm.Static:
 		return in.exportAs(in.Redistribute.Static, selected)
+	case source.Protocol == nsm.Kernel:
+		return in.exportAs(in.Redistribute.Kernel, selected)
 	case source.Protocol == nsm.OSPF:
 		return in.exportSibling(selected)
 	case source.Protocol == nsm.Connected && !slices.ContainsFunc(selected.NextHops, in.neverExternal):

@@ -148,3 +148,29 @@ func TestShutdownLeavesTheNetworkAndKeepsTheCounters(t *testing.T) {
 		b.wantRoute(outside, "external-2 20/10", via(link, a))
 	})
 }
+
+func TestRoutesOfOtherProgramsAreRedistributed(t *testing.T) {
+	simulate(t, func(n *network) {
+		a, b, link := pair(n, p2p)
+		a.table.RIB.Client(nsm.Source{Protocol: nsm.Kernel}).Set(nsm.Route{Prefix: netip.MustParsePrefix(outside), NextHops: []nsm.NextHop{{Interface: "e9"}}})
+		a.keys = "redistribute: {static: {}}"
+		n.run(settle)
+		b.wantNoRoute(outside)
+		a.keys = "redistribute: {kernel: {metric: 4}}"
+		n.run(settle)
+		b.wantRoute(outside, "external-2 4/10", via(link, a))
+	})
+}
+
+func TestDefaultRouteWaitsForNoLimitAndBorrowsNoTag(t *testing.T) {
+	simulate(t, func(n *network) {
+		a, b, _ := pair(n, p2p)
+		a.keys, b.keys = "redistribute: {static: {}}, export-limit: {max: 1}", "default-originate: {always: true, tag: 5}"
+		a.addStatic(outside, "198.51.100.0/24")
+		n.run(settle)
+		a.keys += ", default-originate: {always: true}"
+		n.run(settle)
+		l := b.lsa(a, "external", "0.0.0.0/0")
+		equal(n.t, "metric and tag", fmt.Sprint(l.Metric, l.Tag), "20 0")
+	})
+}
