@@ -81,7 +81,7 @@ func (in *instance) ribRoute(prefix netip.Prefix, r route) (nsm.Route, bool) {
 	if r.nssa != 0 {
 		attributes.Type = vpn.NSSA
 	}
-	offered := nsm.Route{Prefix: prefix, NextHops: r.hops, Metric: metric, Tag: r.tag, OSPF: attributes, Distance: in.Distance.of(r.kind)}
+	offered := nsm.Route{Prefix: prefix, NextHops: r.hops, Metric: metric, Tag: r.tag, OSPF: attributes, Distance: in.distanceOf(r)}
 	accepted := true
 	if !in.ImportPolicy.IsZero() {
 		var judged policy.Route

@@ -141,6 +141,23 @@ func (in *instance) exportSibling(r nsm.Route) (export, bool) {
 	return x, accepted
 }
 
+// distanceOf ranks a route that came out of a sibling's domain behind the sibling's
+// own. Else two routers that join the same domains would each prefer the other's
+// copy, withdraw their own, and start again.
+func (in *instance) distanceOf(r route) uint8 {
+	distance := in.Distance.of(r.kind)
+	if in.TracePath == 0 || r.tag == 0 {
+		return distance
+	}
+	for name, c := range in.siblings {
+		if name != in.key.Name && r.tag&domainBit(c.TracePath) != 0 {
+			theirs := max(c.Distance.of(intraArea), c.Distance.of(interArea), c.Distance.of(external2))
+			distance = max(distance, min(theirs, math.MaxUint8-1)+1)
+		}
+	}
+	return distance
+}
+
 // domainBit is a domain's mark in a tag, or zero without trace-path.
 func domainBit(domain uint8) uint32 { return 1 << domain >> 1 }
 
