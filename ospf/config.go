@@ -91,7 +91,7 @@ type LinkConfig struct {
 	ReceiveRate        uint32          `json:"receive-rate,omitzero" minimum:"100" maximum:"1000000" doc:"The most packets that are read in a second. The default is 2000 in a VRF and 20000 outside."`
 	Authentication     AuthConfig      `json:"authentication,omitzero" doc:"A password, MD5 keys or a key chain. The default is the area's, or none."`
 	InstanceID         uint8           `json:"instance-id,omitzero" doc:"Tells apart the instances that share a link (RFC 6549). Neighbours must agree."`
-	DemandCircuit      *bool           `json:"demand-circuit,omitempty" doc:"Send no refreshes and, if the neighbour agrees, no hellos once it is Full (RFC 1793). The default is true only on a virtual link."`
+	DemandCircuit      *bool           `json:"demand-circuit,omitempty" doc:"Send no refreshes and, if the neighbour agrees, no hellos once it is Full (RFC 1793). The default is true on a virtual link, and on a point-to-point link whose neighbour asks for it."`
 	FloodReduction     *bool           `json:"flood-reduction,omitempty" doc:"Send no refreshes of unchanged LSAs (RFC 4136). The default is the instance's."`
 }
 

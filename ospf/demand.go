@@ -16,7 +16,31 @@ type agelessness struct {
 	indicators map[wire.ID]bool
 }
 
-func (i *iface) demand() bool { return valueOr(i.config.DemandCircuit, i.virtual()) }
+func (i *iface) demand() bool {
+	return valueOr(i.config.DemandCircuit, i.virtual() || i.single() && len(i.neighbors) > 0 && i.neighbors[0].demand.followed)
+}
+
+// A demandOffer is what a neighbour's hellos say of the DC bit.
+type demandOffer struct {
+	made bool // it would do without hellos
+	// followed makes the link a demand circuit here too, unless that is configured
+	// either way (RFC 1793 §3.2.1).
+	followed bool
+	// Until doubted, an offer may only echo this router's own.
+	doubted time.Time
+}
+
+func (n *neighbor) noteOffer(made bool) {
+	if n.demand.followed && !made {
+		n.doubtOffers()
+	}
+	n.demand.made, n.demand.followed = made, made && time.Now().After(n.demand.doubted)
+}
+
+// doubtOffers keeps two routers that only follow from following each other.
+func (n *neighbor) doubtOffers() {
+	n.demand.followed, n.demand.doubted = false, time.Now().Add(n.iface.config.dead())
+}
 
 func (i *iface) packetOptions() wire.Options {
 	if i.demand() && !i.elects() {
@@ -27,7 +51,7 @@ func (i *iface) packetOptions() wire.Options {
 
 // presumedAlive reports whether both ends have agreed to do without hellos (RFC 1793 §3.2.2).
 func (n *neighbor) presumedAlive() bool {
-	return n.demand && n.iface.packetOptions()&wire.OptionDC != 0 && n.state >= neighborLoading
+	return n.demand.made && n.iface.packetOptions()&wire.OptionDC != 0 && n.state >= neighborLoading
 }
 
 func (n *neighbor) quiet() bool { return n.presumedAlive() && n.state == neighborFull }

@@ -1,6 +1,7 @@
 package ospf
 
 import (
+	"fmt"
 	"testing"
 	"time"
 
@@ -27,7 +28,7 @@ func TestDemandCircuitFallsSilentAndStillCarriesChanges(t *testing.T) {
 		n.run(time.Second)
 		a.wantRoute("192.0.2.1/32", "intra-area 20", via(link, b))
 
-		link.at(b).keys = p2p
+		link.at(b).keys = p2p + "demand-circuit: false"
 		n.run(settle)
 		equal(n.t, "hellos once one end refuses", len(link.sent(a, wire.TypeHello)) >= 6, true)
 		equal(n.t, "drops", a.on(link).Drops, 0)
@@ -79,5 +80,44 @@ func TestFloodReductionYieldsToARouterThatDoesNotKnowIt(t *testing.T) {
 		n.run(2 * time.Hour) // The old router's LSA ages out.
 		inside.wantNoLSA(border, "asbr-summary", border.id().String())
 		equal(n.t, "DoNotAge again", border.routerLSA(inside).DoNotAge, true)
+	})
+}
+
+// RFC 1793 §3.2.1.
+func TestDemandCircuitIsConfiguredAtOneEndAndEndsThere(t *testing.T) {
+	simulate(t, func(n *network) {
+		a, b, link := pair(n, p2p)
+		for _, keys := range []string{"demand-circuit: true", "", "demand-circuit: true", "demand-circuit: false"} {
+			link.at(a).keys = p2p + keys
+			n.run(time.Hour)
+			link.forget()
+			n.run(time.Hour)
+			equal(n.t, keys+": silent", link.count() == 0, keys == "demand-circuit: true")
+			equal(n.t, keys+": shown", b.on(link).Demand, keys == "demand-circuit: true")
+			equal(n.t, keys+": no storm", link.count() < 800, true)
+		}
+		equal(n.t, "drops", a.on(link).Drops+b.on(link).Drops, 0)
+	})
+}
+
+// RFC 1793 §3.4, §3.5.
+func TestVirtualAndMultipointDemandLinksFallSilent(t *testing.T) {
+	simulate(t, func(n *network) {
+		_, near, _, far, _ := remoteArea(n, "")
+		n.run(time.Hour)
+		sent := near.virtualLink().Sent + far.virtualLink().Sent
+		n.run(2 * time.Hour)
+		equal(n.t, "packets", near.virtualLink().Sent+far.virtualLink().Sent, sent)
+		equal(n.t, "state", far.virtualLink().State, "up")
+	})
+	simulate(t, func(n *network) {
+		hub, cloud := hubAndSpokes(n, multipointUnicast+", demand-circuit: true")
+		willing, other := n.routers[1], n.routers[2]
+		cloud.at(other).keys = "network: " + multipointUnicast
+		n.run(time.Hour)
+		cloud.forget()
+		n.run(10 * time.Minute)
+		equal(n.t, "hellos", fmt.Sprint(len(cloud.sent(hub, wire.TypeHello)), len(cloud.sent(willing, wire.TypeHello))), "60 0")
+		willing.wantRoute(other.loopback(), "intra-area 20", via(cloud, hub))
 	})
 }

@@ -58,7 +58,7 @@ func (i *iface) receiveHello(n *neighbor, src netip.Addr, id wire.ID, h wire.Hel
 		n = newNeighbor(i, id, src)
 	}
 	n.heard()
-	n.demand = h.Options&wire.OptionDC != 0
+	n.noteOffer(h.Options&wire.OptionDC != 0)
 	listed := slices.Contains(h.Neighbors, i.in.id)
 	if n.helping() {
 		// RFC 3623 §3: it keeps its adjacency and its role, which it has yet to learn again.

@@ -128,6 +128,9 @@ func (i *iface) configure(s interfaceSettings) {
 	for _, n := range i.neighbors {
 		n.reviewSession()
 		n.reviewAdjacency()
+		if valueOr(old.DemandCircuit, false) && s.DemandCircuit == nil {
+			n.doubtOffers()
+		}
 		n.reviewDemand()
 	}
 	if old.FilterLSAs && !s.FilterLSAs {

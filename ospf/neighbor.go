@@ -41,7 +41,7 @@ type neighbor struct {
 	state     neighborState
 	since     time.Time
 	changes   uint64
-	demand    bool // it would do without hellos
+	demand    demandOffer
 	reprieved bool // its dead interval has been extended
 
 	priority     uint8
@@ -131,7 +131,7 @@ func (n *neighbor) setState(state neighborState, reason string) {
 	case neighborExchange:
 		n.listDatabase()
 	}
-	if state != neighborDown && max(old, state) >= neighborLoading && (n.demand || !n.inactivityTimer.Running()) {
+	if state != neighborDown && max(old, state) >= neighborLoading && (n.demand.made || !n.inactivityTimer.Running()) {
 		n.reviewDemand()
 	}
 }
