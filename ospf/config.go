@@ -35,7 +35,7 @@ type Config struct {
 	KeyChains          map[string]keychain.Chain `json:"key-chains,omitempty" doc:"Keys with algorithms and lifetimes, by the name that authentication uses."`
 	Opaque             *bool                     `json:"opaque,omitempty" doc:"Whether opaque LSAs are stored and flooded (RFC 5250). The default is true."`
 	RouterInformation  string                    `json:"router-information,omitzero" enum:"link,area,as" doc:"Announce the router's capabilities, this far (RFC 7770)."`
-	FloodReduction     bool                      `json:"flood-reduction,omitzero" doc:"Flood no refreshes of unchanged LSAs (RFC 4136), except on links that say otherwise."`
+	FloodReduction     bool                      `json:"flood-reduction,omitzero" doc:"Flood LSAs with DoNotAge, and no refreshes of this router's own (RFC 4136), except on links that say otherwise."`
 	RefreshInterval    config.Duration           `json:"refresh-interval,omitzero" minimum:"10s" maximum:"1800s" doc:"The age at which the router renews its LSAs. The default is 30m."`
 	MaxExchanges       uint16                    `json:"max-exchanges,omitzero" minimum:"1" doc:"The most neighbours that exchange databases with the instance at once. The default is no limit."`
 	ExternalOverflow   *OverflowConfig           `json:"external-overflow,omitempty" doc:"A bound on the type 5 LSAs in the database (RFC 1765). Set it alike on every router."`
@@ -92,7 +92,7 @@ type LinkConfig struct {
 	Authentication     AuthConfig      `json:"authentication,omitzero" doc:"A password, MD5 keys or a key chain. The default is the area's, or none."`
 	InstanceID         uint8           `json:"instance-id,omitzero" doc:"Tells apart the instances that share a link (RFC 6549). Neighbours must agree."`
 	DemandCircuit      *bool           `json:"demand-circuit,omitempty" doc:"Send no refreshes and, if the neighbour agrees, no hellos once it is Full (RFC 1793). The default is true on a virtual link, and on a point-to-point link whose neighbour asks for it."`
-	FloodReduction     *bool           `json:"flood-reduction,omitempty" doc:"Send no refreshes of unchanged LSAs (RFC 4136). The default is the instance's."`
+	FloodReduction     *bool           `json:"flood-reduction,omitempty" doc:"Send LSAs with DoNotAge, and no refreshes of this router's own (RFC 4136). The default is the instance's."`
 }
 
 // InterfaceConfig is the configuration of one interface.

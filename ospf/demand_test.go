@@ -121,3 +121,16 @@ func TestVirtualAndMultipointDemandLinksFallSilent(t *testing.T) {
 		willing.wantRoute(other.loopback(), "intra-area 20", via(cloud, hub))
 	})
 }
+
+// RFC 4136 §2: whether an LSA is flooded again is for its own router to say.
+func TestFloodReductionPassesOnTheRefreshesOfOthers(t *testing.T) {
+	simulate(t, func(n *network) {
+		a, b, c, _, bc := n.chain()
+		bc.at(b).keys += "flood-reduction: true"
+		n.run(time.Hour)
+		own := c.routerLSA(b).Sequence
+		n.run(2 * time.Hour)
+		equal(n.t, "its own", c.routerLSA(b).Sequence, own)
+		equal(n.t, "another's", fmt.Sprint(c.routerLSA(a).Sequence, c.routerLSA(a).DoNotAge), fmt.Sprint(a.routerLSA(a).Sequence, true))
+	})
+}

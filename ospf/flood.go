@@ -150,7 +150,7 @@ func (db *database) flood(l, old *lsa, from *neighbor) (floodedBack bool) {
 			switch {
 			case !n.lacks(h) || n == from || !n.takes(h.Type):
 				delete(n.lasting, h.Key)
-			case refresh && !owed && n.lasting[h.Key] && i.spares(h.Key): // RFC 1793 §3.3
+			case refresh && !owed && n.lasting[h.Key] && i.spares(h.Key) && (i.demand() || h.Router == db.in.id): // RFC 1793 §3.3, RFC 4136 §2
 			default:
 				n.noteSent(l)
 				wait := n.retransmitInterval()

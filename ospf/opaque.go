@@ -20,7 +20,7 @@ func (in *instance) describeCapabilities() {
 	}
 	announce(in.external, wire.LSOpaqueAS, externalOptions, in.RouterInformation == "as")
 	for _, a := range in.areas {
-		announce(a.db, wire.LSOpaqueArea, a.options(), in.RouterInformation == "area")
+		announce(a.db, wire.LSOpaqueArea, a.options(), in.RouterInformation == "area" || in.RouterInformation == "as" && a.nssa) // §2.7
 		for _, i := range a.interfaces {
 			announce(i.db, wire.LSOpaqueLink, a.options(), in.RouterInformation == "link" && i.state >= interfaceWaiting)
 		}

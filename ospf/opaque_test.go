@@ -50,3 +50,15 @@ func TestOpaqueLSAsKeepToTheirScope(t *testing.T) {
 		c.wantNoRoute("200.0.0.0/8")
 	})
 }
+
+// RFC 7770 §2.7.
+func TestRouterInformationForTheASEntersAnNSSAAsAnAreaLSA(t *testing.T) {
+	simulate(t, func(n *network) {
+		asbr, low, _, core := nssaNetwork(n)
+		low.keys = "router-information: as"
+		n.run(settle)
+		equal(n.t, "in the NSSA", asbr.lsa(low, "opaque-area", "4.0.0.0").Area, "0.0.0.1")
+		equal(n.t, "in the backbone", core.lsa(low, "opaque-as", "4.0.0.0").Type, "opaque-as")
+		core.wantNoLSA(low, "opaque-area", "4.0.0.0")
+	})
+}
