@@ -74,7 +74,7 @@ func measures(n *lab.Node, lines ...string) lab.Condition {
 func TestDebugLinesEventsAndMetricsOfTheProtocols(t *testing.T) {
 	t.Parallel()
 	lab.Run(t, betweenFRRs(), func(net *lab.Network) {
-		pe := net.Node("pe")
+		pe, f2 := net.Node("pe"), net.Node("f2")
 		allSessionsUp(t, net)
 		const toTwo = `{area="0.0.0.0",interface="eth2",ospf_instance="core",vrf="global"}`
 		lab.Wait(t, measures(pe, "ospf_adjacencies"+toTwo+" 1", "ospf_adjacency_drops_total"+toTwo+" 0", "ldp_sessions 2",
@@ -102,7 +102,9 @@ func TestDebugLinesEventsAndMetricsOfTheProtocols(t *testing.T) {
 		lab.Wait(t, pe.HasRow("events", lab.Row{"type": "adjacency", "neighbor": "10.0.0.2", "state": "down", "message": "~OSPF"}),
 			pe.LacksRow("ldp neighbors", lab.Row{"router-id": "10.0.0.2"}),
 			// A break shorter than the SPF delay would change no route.
-			pe.LacksRow("ospf routes", lab.Row{"prefix": "10.0.0.2/32"}))
+			pe.LacksRow("ospf routes", lab.Row{"prefix": "10.0.0.2/32"}), pe.LacksRow("routes", lab.Row{"prefix": "10.0.0.2/32"}),
+			// Were FRR to hear of it only later, it would end the new sessions too.
+			f2.Vty("show ip ospf neighbor").Lacks("10.0.0.1"), f2.Vty("show mpls ldp discovery").Lacks("10.0.0.1"))
 		pe.Run(t, "ip link set eth2 up")
 		allSessionsUp(t, net)
 		operate(pe, "clear bgp neighbors --neighbor 10.0.0.2").Must(t)
