@@ -50,7 +50,7 @@ test: test-unit test-dataplane test-e2e
 test-unit:
 	@scripts/install-lab test
 	@echo "==> Testing in memory, with the race detector"
-	go test -race $$(go list ./... | grep -v -e '/e2e$$' -e '/dataplane$$')
+	go test -race -timeout=30m $$(go list ./... | grep -v -e '/e2e$$' -e '/dataplane$$')
 
 # These tests run no daemon; the lab is only told of one so that it builds none.
 test-dataplane: build
@@ -64,7 +64,7 @@ test-e2e: bin/demo
 	@scripts/install-lab test
 	@echo "==> Testing against FRR and BIRD, in a guest where this kernel lacks VRF or MPLS"
 	CGO_ENABLED=0 go test -c -o bin/e2e.test ./e2e
-	cd e2e && $(LAB) SELVEDGE_DEMO=$(CURDIR)/bin/demo SELVEDGE_SCREENSHOTS=$(abspath $(SELVEDGE_SCREENSHOTS)) ../bin/e2e.test -test.v -test.timeout=30m -test.parallel=4 -test.run='$(RUN)'
+	cd e2e && $(LAB) SELVEDGE_DEMO=$(CURDIR)/bin/demo SELVEDGE_SCREENSHOTS=$(abspath $(SELVEDGE_SCREENSHOTS)) ../bin/e2e.test -test.v -test.timeout=60m -test.parallel=4 -test.run='$(RUN)'
 
 # Benchmarks want a machine that is doing nothing else.
 bench: build

@@ -36,6 +36,7 @@ func Main(run func() int) int {
 	if os.Getenv(envDir) == "" {
 		err = supervise()
 	} else if err = furnish(); err == nil {
+		defer printRecap()
 		return run()
 	}
 	if exit, ok := err.(*exec.ExitError); ok { //nolint:errorlint // Only the inner process's own status is passed on in silence.

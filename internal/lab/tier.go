@@ -80,6 +80,8 @@ func (r *rerun) judge(status int, err error) {
 	case err != nil:
 		r.t.Fatal(err)
 	case status != 0:
+		_, conditions, _ := strings.Cut(r.transcript.String(), recapHeading)
+		remember(conditions)
 		r.t.Fatal("failed in the guest")
 	case !strings.Contains(r.transcript.String(), "--- PASS: "+r.t.Name()+" ("):
 		r.t.Fatal("the guest did not run the test to its end")

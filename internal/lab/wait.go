@@ -27,7 +27,7 @@ func Wait(t T, conditions ...Condition) {
 	t.Helper()
 	for _, condition := range conditions {
 		if err := poll(Patience(), condition); err != nil {
-			t.Fatalf("still after %v: %v", Patience(), err)
+			fail(t, fmt.Sprintf("still after %v: %v", Patience(), err))
 		}
 	}
 }
@@ -37,7 +37,7 @@ func Check(t T, conditions ...Condition) {
 	t.Helper()
 	for _, condition := range conditions {
 		if err := condition(); err != nil {
-			t.Fatalf("%v", err)
+			fail(t, err.Error())
 		}
 	}
 }
@@ -101,7 +101,7 @@ func (q Query) Must(t T) string {
 	t.Helper()
 	text, err := q.Text()
 	if err != nil {
-		t.Fatalf("%v", err)
+		fail(t, err.Error())
 	}
 	return text
 }

@@ -48,7 +48,7 @@ func Start(t lab.T, site string) *Browser {
 	}
 	// For root, and only then, chromedp adds --no-sandbox.
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
-		chromedp.ExecPath(program), chromedp.DisableGPU, chromedp.IgnoreCertErrors,
+		chromedp.ExecPath(program), chromedp.DisableGPU, chromedp.IgnoreCertErrors, chromedp.WSURLReadTimeout(lab.Patience()),
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("no-proxy-server", true),
 		// Whatever a page or Chromium itself asks for, only loopback is reached.
