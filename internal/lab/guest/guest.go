@@ -93,7 +93,8 @@ func qemuArgs(k kernel, interactive bool) []string {
 		"-smp", "1",
 		"-m", "2G", "-nodefaults", "-no-reboot", "-display", "none",
 		"-kernel", k.image(), "-initrd", "/proc/self/fd/3",
-		"-append", "console=ttyS0 quiet loglevel=1 panic=-1 mitigations=off init_on_alloc=0 norandmaps",
+		// Linux panics if no tick comes during its test of the timer, as on a busy host.
+		"-append", "console=ttyS0 quiet loglevel=1 panic=-1 no_timer_check mitigations=off init_on_alloc=0 norandmaps",
 		"-chardev", console, "-serial", "chardev:console",
 		"-serial", "file:/proc/self/fd/4",
 		"-fsdev", "local,id=host,path=/,readonly=on,security_model=none,multidevs=remap",
