@@ -62,6 +62,7 @@ func TestDoctorFindsOnlyWhatMatters(t *testing.T) {
 		{fakeMachine{sysctls: map[string]string{"mpls/platform_labels": "1000"}}, "fault sysctl net.mpls.platform_labels", ""},
 		{fakeMachine{sysctls: map[string]string{"mpls/conf/core0/input": "0"}}, "fault sysctl net.mpls.conf.core0.input", ""},
 		{fakeMachine{sysctls: map[string]string{"mpls/conf/ce0/input": "1"}}, "fault sysctl net.mpls.conf.ce0.input", ""},
+		{fakeMachine{modules: map[string]Presence{"vrf": Absent}, sysctls: map[string]string{"mpls/conf/ce0/input": "1"}}, "fault module vrf", "fault module vrf"},
 		{fakeMachine{sysctls: map[string]string{"ipv4/udp_l3mdev_accept": "1"}}, "fault sysctl net.ipv4.udp_l3mdev_accept", ""},
 		{fakeMachine{sysctls: map[string]string{"ipv4/fib_multipath_hash_policy": "0"}}, "warning sysctl net.ipv4.fib_multipath_hash_policy", ""},
 		{fakeMachine{lro: "ac0"}, "fault offload ac0", "fault offload ac0"},

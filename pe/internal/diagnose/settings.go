@@ -42,7 +42,11 @@ func (d *doctor) checkSysctls() {
 		}
 	}
 	good := 0
+	noVRFs := d.machine.Module("vrf", "NET_VRF") == Absent
 	for _, link := range d.deviceNames() {
+		if noVRFs && d.devices[link].VRF != nsm.Global {
+			continue // The daemon leaves it down and as it is.
+		}
 		settings := kernel.LinkSysctls(d.devices[link], ipv6 != "")
 		for _, name := range slices.Sorted(maps.Keys(settings)) {
 			if d.checkSysctl(name, settings[name]) != "" {
