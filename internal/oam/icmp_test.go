@@ -109,7 +109,7 @@ func TestPingOfIPv6InAVRF(t *testing.T) {
 			return []letter{icmpFrom(router, ipv6.ICMPTypeDestinationUnreachable, 3, &icmp.DstUnreach{Data: quote(44, firstFragment, message)})}
 		}
 		expect(w, a.Ping, inVRF, false, "does not answer neighbor discovery", "fault "+router+" 0")
-		a.icmp = func(message []byte, _ uint8) []letter {
+		a.icmp = func([]byte, uint8) []letter {
 			return []letter{icmpFrom(router, ipv6.ICMPTypeTimeExceeded, 0, &icmp.TimeExceeded{Data: quote(44)})}
 		}
 		expect(w, a.Ping, inVRF, false, "no reply", "timeout")
