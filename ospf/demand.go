@@ -67,7 +67,15 @@ func (n *neighbor) reviewDemand() {
 // spares reports whether an LSA leaves by the interface with DoNotAge, so that it
 // needs no refreshing (RFC 1793 §3.3, RFC 4136 §2). A grace-LSA must age.
 func (i *iface) spares(key wire.Key) bool {
-	return (i.demand() || valueOr(i.config.FloodReduction, i.in.FloodReduction)) && i.area.permitsAgeless() && !key.IsGrace()
+	return (i.demand() || valueOr(i.config.FloodReduction, i.in.FloodReduction)) && i.area.permitsAgeless() && !key.IsGrace() && !i.hasStranger()
+}
+
+// hasStranger reports whether a neighbour has yet to show by its router-LSA that it
+// knows DoNotAge. One that does not would take the LSAs for flushed (RFC 1793 §2.5).
+func (i *iface) hasStranger() bool {
+	return slices.ContainsFunc(i.neighbors, func(n *neighbor) bool {
+		return n.state >= neighborExchange && i.area.db.lsas[routerKey(n.id)] == nil
+	})
 }
 
 // noteSent remembers whether the neighbour is getting an LSA in a form that will last.

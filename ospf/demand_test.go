@@ -134,3 +134,20 @@ func TestFloodReductionPassesOnTheRefreshesOfOthers(t *testing.T) {
 		equal(n.t, "another's", fmt.Sprint(c.routerLSA(a).Sequence, c.routerLSA(a).DoNotAge), fmt.Sprint(a.routerLSA(a).Sequence, true))
 	})
 }
+
+// RFC 1793 §2.5: a router that does not know DoNotAge takes it for MaxAge, and only
+// its LSAs tell whether it does.
+func TestNeighborGetsNoDoNotAgeBeforeItsRouterLSAIsKnown(t *testing.T) {
+	simulate(t, func(n *network) {
+		a, b, link := pair(n, p2p)
+		a.keys = "flood-reduction: true, redistribute: {static: {}}"
+		a.addStatic(outside)
+		link.filter(func(f frame) bool { return f.Router == b.id() && f.Body.Type() == wire.TypeUpdate })
+		n.run(settle)
+		l := b.lsa(a, "external", outside)
+		equal(n.t, "at first", fmt.Sprint(l.Metric, l.DoNotAge), "20 false")
+		link.filter(nil)
+		n.run(time.Hour)
+		equal(n.t, "after a refresh", b.lsa(a, "external", outside).DoNotAge, true)
+	})
+}
