@@ -22,6 +22,7 @@ func (c Config) Validate(p config.Problems, inVRF bool, as uint32) {
 	c.GracefulRestart.validate(p.At("graceful-restart"))
 	c.validateAreas(p.At("areas"))
 	c.validateLinks(p)
+	c.validateBorders(p)
 	c.validateOpaque(p)
 	c.validateLDPSync(p, inVRF)
 	c.validateReroute(p, inVRF)

@@ -41,6 +41,22 @@ func (c Config) validateRedistribution(p config.Problems, inVRF bool) {
 	validateExternalRanges(p.At("external-summaries"), c.ExternalSummaries)
 }
 
+// validateBorders refuses what acts on the routes that leave an area, if they have nowhere to go.
+func (c Config) validateBorders(p config.Problems) {
+	c = c.withBackbone()
+	for id, area := range c.Areas {
+		at := p.At("areas", id.String())
+		for key, set := range map[string]bool{"ranges": len(area.Ranges) > 0, "export-policy": !area.ExportPolicy.IsZero()} {
+			if set && len(c.Areas) == 1 {
+				at.At(key).Addf("this acts on the summaries for the instance's other areas, and it has none; add one or remove the key")
+			}
+		}
+		if len(area.NSSA.Ranges) > 0 && c.allStub() {
+			at.At("nssa", "ranges").Addf("no area carries the type 5 LSAs of a translation; add a normal area or remove the key")
+		}
+	}
+}
+
 func validateExternalRanges(p config.Problems, ranges map[netip.Prefix]ExternalRangeConfig) {
 	for prefix, r := range ranges {
 		r.validate(p.At(prefix.String()), prefix, r.Tag != 0)

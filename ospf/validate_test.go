@@ -41,6 +41,8 @@ func TestWrongConfigurationIsRefused(t *testing.T) {
 		{"areas: {1: {shortcut: enable}}", false, "set abr-type: shortcut"},
 		{"areas: {1: {ranges: {10.1.2.3/16: {}}}}", false, "write 10.1.0.0/16"},
 		{"areas: {1: {ranges: {10.1.0.0/16: {not-advertise: true, cost: 1}}}}", false, "remove its other keys"},
+		{"areas: {1: {ranges: {10.1.0.0/16: {}}}}", true, "other areas, and it has none"},
+		{"areas: {1: {type: nssa, nssa: {ranges: {10.1.0.0/16: {}}}}}", true, "the type 5 LSAs of a translation"},
 		{"areas: {0: {virtual-links: {10.0.0.2: {}}}}", false, "cannot cross the backbone"},
 		{"areas: {1: {type: nssa, virtual-links: {10.0.0.2: {}}}}", false, "cannot cross a stub area or an NSSA"},
 		{"areas: {1: {virtual-links: {10.0.0.2: {cost: 1}}}}", false, "costs what its path does"},

@@ -42,6 +42,7 @@ func TestFaultsBetweenModulesAreRefused(t *testing.T) {
 		{"{interfaces: {ce0: {}}}", "{interfaces: {ce1: {}}}", "12: vrfs.acme.ospf.site.areas.0.0.0.0.interfaces.ce1: ce1 is not under vrfs.acme.interfaces"},
 		{"ospf: {core:", "ospf: {a: {areas: {1: {interfaces: {core0: }}}}, core:", "3: ospf.core.areas.0.0.0.0.interfaces.core0: core0 is already in instance a"},
 		{"ospf: {core:", "ospf: {a/b:", `3: ospf.a/b: "a/b" is not a valid name`},
+		{"ospf: {core: {", "ospf: {core: {redistribute: {kernel: {}}, ", "3: ospf.core.redistribute.kernel: the table takes no routes from the kernel"},
 		{"172.31.0.1", "192.168.1.1", "12: vrfs.acme.ospf.site.sham-endpoint: 192.168.1.1 is already the address of ce0"},
 		{"    export-targets: [65000:1]\n", "", "11: vrfs.acme.ospf.site.sham-endpoint: the far PE learns this address from BGP"},
 		{"  globex:", `  "":`, `13: vrfs.: "" is not a valid name`},

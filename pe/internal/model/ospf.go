@@ -34,6 +34,9 @@ func (r Routing) validateOSPF(p config.Problems, table string, base *Base) {
 			users[on] = name
 		}
 		r.validateSiblings(at, name)
+		if instance.Redistribute.Kernel != nil && r.KernelRoutes == nil {
+			at.At("redistribute", "kernel").Addf("the table takes no routes from the kernel; add kernel-routes to it or remove the key")
+		}
 		endpoint := instance.ShamEndpoint
 		if !endpoint.IsValid() || table == nsm.Global {
 			continue
