@@ -210,6 +210,8 @@ type LSALimitConfig struct {
 	Max     *uint32         `json:"max,omitempty" doc:"Beyond this many, the instance drops its neighbours and their LSAs. 0 is no limit. The default is 50000 in a VRF and 0 outside."`
 	Warning uint8           `json:"warning" default:"80" minimum:"1" maximum:"100" doc:"The percentage of max at which to warn."`
 	Retry   config.Duration `json:"retry" default:"60s" minimum:"1s" maximum:"86400s" doc:"The wait before it meets its neighbours again."`
+
+	WarningOnly bool `json:"warning-only,omitzero" doc:"Warn, but keep the neighbours and take their LSAs beyond max too."`
 }
 
 // Interfaces maps the name of each of the instance's interfaces to its path

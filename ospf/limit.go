@@ -80,7 +80,7 @@ func (db *database) afford(l wire.LSA, have *lsa) error {
 	if key.Router == in.id {
 		return nil
 	}
-	if in.budget.foreign+more > limit {
+	if in.budget.foreign+more > limit && !in.LSALimit.WarningOnly {
 		in.overflow()
 		return fmt.Errorf("the limit of %d LSAs is reached", limit)
 	}
@@ -92,7 +92,7 @@ func (db *database) afford(l wire.LSA, have *lsa) error {
 func (n *neighbor) affordRequests() bool {
 	in := n.iface.in
 	own := len(n.iface.area.db.origins) + len(in.external.origins)
-	if limit := in.lsaLimit(); limit > 0 && len(n.requests) > limit+own+in.strayLimit() {
+	if limit := in.lsaLimit(); limit > 0 && !in.LSALimit.WarningOnly && len(n.requests) > limit+own+in.strayLimit() {
 		in.overflow()
 		return false
 	}
@@ -115,7 +115,7 @@ func (in *instance) reviewWarning(more int) {
 // reviewLimit follows the configuration.
 func (in *instance) reviewLimit() {
 	switch limit := in.lsaLimit(); {
-	case in.budget.exceeded != 0 && in.budget.exceeded != limit:
+	case in.LSALimit.WarningOnly, in.budget.exceeded != 0 && in.budget.exceeded != limit:
 		in.reopen()
 	case limit > 0 && in.budget.foreign > limit:
 		in.overflow()

@@ -136,3 +136,18 @@ func TestPacketsAreReadAtTheirRate(t *testing.T) {
 		equal(n.t, "read in the end", a.on(ab).Malformed, 1000)
 	})
 }
+
+func TestSoftLSALimitOnlyWarns(t *testing.T) {
+	simulate(t, func(n *network) {
+		a, b, link := pair(n, p2p)
+		a.keys = "lsa-limit: {max: 10, retry: 1h}"
+		b.redistributeMany(20)
+		n.run(settle)
+		equal(n.t, "hard", a.instance().State, "down")
+		a.keys = "lsa-limit: {max: 10, warning-only: true}"
+		n.run(settle)
+		n.wantSynchronised(a, b)
+		a.wantRoute(b.loopback(), "intra-area 10", via(link, b))
+		equal(n.t, "reason", a.instance().Reason, "it has 21 of at most 10 LSAs")
+	})
+}
