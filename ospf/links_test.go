@@ -239,3 +239,23 @@ func TestClearingDatabasesOwnLSAsAndOneInterface(t *testing.T) {
 		equal(n.t, "cleared", fmt.Sprint(a.statistic("e1", "sent-hellos"), a.statistic("e2", "sent-hellos") > 0), "0 true")
 	})
 }
+
+// RFC 2328 §9.5.1.
+func TestRouterThatCannotBeElectedIsCalledOnlyByTheDRAndAtItsOwnPace(t *testing.T) {
+	simulate(t, func(n *network) {
+		a := n.router()
+		cloud := n.link(0, "network: non-broadcast, poll-interval: 30s, neighbors: {10.1.1.2: {}, 10.1.1.3: {priority: 0, poll-interval: 120s}}", a)
+		hellos := func(d time.Duration) string {
+			cloud.forget()
+			n.run(d)
+			count := map[string]int{}
+			for _, f := range cloud.sent(a, wire.TypeHello) {
+				count[f.to.String()]++
+			}
+			return fmt.Sprint(count)
+		}
+		equal(n.t, "while waiting", hellos(35*time.Second), "map[10.1.1.2:4]")
+		n.run(settle)
+		equal(n.t, "as DR", hellos(10*time.Minute), "map[10.1.1.2:20 10.1.1.3:5]")
+	})
+}

@@ -89,3 +89,17 @@ func TestRestartIsGracefulOnEveryKindOfLink(t *testing.T) {
 		}
 	}
 }
+
+// RFC 2328 §15.
+func TestOverloadTakesAVirtualLinkDown(t *testing.T) {
+	simulate(t, func(n *network) {
+		_, near, _, _, _ := remoteArea(n, "")
+		n.run(2 * settle)
+		near.keys = "overload: {}"
+		n.run(settle)
+		equal(n.t, "reason", near.virtualLink().Reason, "its path costs 65545, which is more than a link can")
+		near.keys = ""
+		n.run(settle)
+		equal(n.t, "state", near.virtualLink().State, "up")
+	})
+}
