@@ -34,8 +34,8 @@
 //   - An attached network is reached directly even if a detour costs less,
 //     because that is how the kernel forwards.
 //   - A requested LSA that arrives intact but malformed is not requested again.
-//   - A sham link is not a demand circuit, and during a recovery it runs on the
-//     kernel's inherited route before BGP has one.
+//   - A sham link is a demand circuit only if one end asks, and during a recovery
+//     it runs on the kernel's inherited route before BGP has one.
 //   - A graceful restart outlasts the return of the adjacencies, until the routes
 //     to redistribute are back. Summaries and externals wait for those even if it fails.
 //   - A grace-LSA is numbered by the clock, not from the first sequence number.
