@@ -36,11 +36,12 @@ func (in *instance) row() InstanceRow {
 	for _, db := range in.databases() {
 		row.LSAs += len(db.lsas)
 	}
-	if in.Shutdown {
+	switch {
+	case in.Shutdown:
 		row.State, row.Reason = "down", shutDown
-	} else if in.whyShut() != "" {
+	case in.whyShut() != "":
 		row.State, row.Reason = "down", in.limitReason()
-	} else if !slices.ContainsFunc(in.areas, (*area).active) {
+	case !slices.ContainsFunc(in.areas, (*area).active):
 		row.State, row.Reason = "down", "none of its interfaces is up"
 	}
 	return row
