@@ -66,7 +66,8 @@ static-routes: {2001:db8:2::/48: {next-hops: [fe80::2], interface: east}}`)
 		lab.Wait(t, routes.Has("default via fe80::b"))
 
 		for _, damage := range []string{
-			"ip -6 route flush dev west; ip -6 route flush dev east", "ip -6 route flush table local", "ip nexthop flush", "ip -6 address flush dev west",
+			"ip -6 route flush dev west; ip -6 route flush dev east", "ip -6 route del 2001:db8:2::/48",
+			"ip -6 route flush table local", "ip nexthop flush", "ip -6 address flush dev west",
 			"echo 0 >/proc/sys/net/ipv6/conf/all/forwarding", "echo 1 >/proc/sys/net/ipv6/conf/east/disable_ipv6",
 		} {
 			t.Log(damage)

@@ -62,7 +62,8 @@ func TestVPNRecoversFromEveryLoss(t *testing.T) {
 			"ip -M route del " + label,
 			"ip route del 172.16.2.0/24 vrf acme",
 			"ip route replace blackhole 172.16.2.0/24 vrf acme metric 32",
-			"ip -6 route flush vrf acme; ip -6 neighbour flush all",
+			"ip -6 route del 2001:db8:2::/64 vrf acme", // A flush fails on an IPv6 route that has a nexthop object.
+			"ip -6 route del 2001:db8:1::/64 vrf acme; ip -6 neighbour flush all",
 			"ip nexthop flush",
 			"ip address flush dev ce0.7",
 			"ip link set ce0.7 nomaster",
