@@ -126,7 +126,7 @@ func TestStaticIPv6Customers(t *testing.T) {
 			// Only this customer's far site listens.
 			lab.Check(t, net.Node(name+"1").Streams(near, net.Node(name+"2"), far, 1<<20))
 		}
-		routes := pe1.Sh("ip -6 route show vrf acme")
+		routes := pe1.Sh("ip -6 -oneline route show vrf acme")
 		lab.Check(t, routes.Has("2001:db8:21::/48", "::ffff:10.1.1.2"), routes.Lacks("2001:db8:22::/48"),
 			says(pe1, "selvedge ping --vrf acme -c1 --size 2000 "+far, 0, "1 of 1"),
 			says(pe1, "selvedge traceroute --vrf globex -W1s "+far, 0, "the target answers"),
