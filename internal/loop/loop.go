@@ -82,10 +82,14 @@ func (l *Loop) Done() <-chan struct{} { return l.done }
 
 // Run does the queued work and fires timers until ctx ends. The caller owns the
 // state before and after, and so can set up and tear down without the loop.
+// What was posted before Run, such as a first configuration, precedes every timer.
 func (l *Loop) Run(ctx context.Context) {
 	defer l.stop()
 	alarm := time.NewTimer(time.Hour)
 	defer alarm.Stop()
+	if ctx.Err() == nil {
+		l.runPosted()
+	}
 	for ctx.Err() == nil {
 		// The alarm is never set to, or awaited at, a time that has come. Under
 		// synctest, Go 1.26 runs such a timer on the caller's thread with race
@@ -104,19 +108,19 @@ func (l *Loop) Run(ctx context.Context) {
 		case f := <-l.sent:
 			f()
 		case <-l.wake:
-			for _, f := range l.takePosted() {
-				f()
-			}
+			l.runPosted()
 		}
 	}
 }
 
-func (l *Loop) takePosted() []func() {
+func (l *Loop) runPosted() {
 	l.mu.Lock()
-	defer l.mu.Unlock()
 	posted := l.posted
 	l.posted = nil
-	return posted
+	l.mu.Unlock()
+	for _, f := range posted {
+		f()
+	}
 }
 
 func (l *Loop) stop() {

@@ -40,13 +40,26 @@ func TestTimersFireInOrderUnlessStopped(t *testing.T) {
 	})
 }
 
+func TestWhatWasPostedBeforeALateStartPrecedesEveryTimer(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l := New()
+		var done []string
+		l.Post(func() { done = append(done, "configure") })
+		l.NewTimer(func() { done = append(done, "review") }).Reset(time.Second)
+		time.Sleep(2 * time.Second)
+		runFor(l, time.Minute)
+		if want := []string{"configure", "review"}; !slices.Equal(done, want) {
+			t.Errorf("got %q, want %q", done, want)
+		}
+	})
+}
+
 func TestBusyTimerDoesNotStarveTheQueue(t *testing.T) {
 	l := New()
 	var busy *Timer
-	busy = l.NewTimer(func() { busy.Reset(0) })
-	busy.Reset(0)
 	ctx, cancel := context.WithCancel(t.Context())
-	l.Post(cancel)
+	busy = l.NewTimer(func() { busy.Reset(0); l.Post(cancel) })
+	busy.Reset(0)
 	l.Run(ctx)
 	if !busy.Running() {
 		t.Error("the timer stopped")
