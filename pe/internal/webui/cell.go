@@ -19,7 +19,7 @@ var (
 	proseKeys   = []string{"reason", "message", "description", "comment", "detail", "last-error", "last-advice"}
 	addressKeys = []string{"rd", "mac", "router-id", "advertising-router", "id", "address", "area", "prefix", "neighbor", "local", "remote", "domain-id"}
 	// A number that names something is not grouped in thousands.
-	nameNumbers = []string{"label", "in-label", "out-label", "pw-id", "vlan", "mtu", "remote-mtu", "table", "tag", "route-tag", "entry", "status"}
+	nameNumbers = []string{"label", "in-label", "out-label", "pw-id", "vlan", "mtu", "remote-mtu", "table", "tag", "route-tag", "entry", "status", "remote-as"}
 )
 
 // cellFor chooses by its key and type how a field is shown.
