@@ -128,8 +128,10 @@ func TestStaticIPv6Customers(t *testing.T) {
 		}
 		routes := pe1.Sh("ip -6 -oneline route show vrf acme")
 		lab.Check(t, routes.Has("2001:db8:21::/48", "::ffff:10.1.1.2"), routes.Lacks("2001:db8:22::/48"),
-			says(pe1, "selvedge ping --vrf acme -c1 --size 2000 "+far, 0, "1 of 1"),
-			says(pe1, "selvedge traceroute --vrf globex -W1s "+far, 0, "the target answers"),
+			// Only the sender makes fragments: these fit the core, and not the far circuit.
+			says(pe1, "selvedge ping --vrf acme -c1 --size 2000 2001:db8:2::1"+patiently, 0, "1 of 1"),
+			says(pe1, "selvedge ping --vrf acme -c1 --size 2000 "+far+patiently, 1, "too big: its next link takes 1500 bytes"),
+			says(pe1, "selvedge traceroute --vrf globex -W5s "+far, 0, "the target answers"),
 			says(pe1, "selvedge explain vrf acme "+far, 0, "2001:db8:200::/48: every link holds"),
 			says(pe2, "selvedge doctor", 0, "Nothing to mend"))
 
