@@ -87,14 +87,17 @@ func (c *channel) take(from netip.Addr, sender wire.ID, hello wire.Hello) (refus
 	a.expiry.Reset(a.hold)
 
 	changed := known && (a.stale || a.sequence != hello.ConfigSequence)
-	if a.sequence, a.stale = hello.ConfigSequence, false; changed {
-		a.neighbor.reconfigured()
-	} else if !known && a.neighbor.help != nil {
-		a.neighbor.welcome()
-	}
 	// A router that is new, or has restarted, need not wait a whole interval.
-	if !known || changed {
+	if a.sequence, a.stale = hello.ConfigSequence, false; !known || changed {
 		c.greet()
+	}
+	// Only now, since a connection that was waiting takes its settings from the adjacency.
+	switch n := a.neighbor; {
+	case !n.adjacencies[a]: // The greeting found the link gone.
+	case changed:
+		n.reconfigured()
+	case !known && (len(n.adjacencies) == 1 || n.help != nil):
+		n.welcome()
 	}
 	c.timer.Within(c.interval())
 	return ""

@@ -6,14 +6,19 @@ import "github.com/selvedge-pe/selvedge/ldp/internal/wire"
 func (s *session) changeCapabilities(id uint32, message wire.Capability) {
 	s.knowsTypedWildcard = message.TypedWildcard.Of(s.knowsTypedWildcard)
 	s.knowsEndOfLIB = message.UnrecognizedNotification.Of(s.knowsEndOfLIB)
-	if message.Unsupported != "" { // §8
-		complaint := wire.Notification{Status: wire.UnsupportedCapability, AboutID: id, AboutType: wire.TypeCapability}
-		if mappingOverhead+len(message.Unsupported) <= s.maxPDU {
-			complaint.Returned = message.Unsupported
-		}
-		s.send(complaint)
+	if message.Unsupported != "" {
+		s.declineCapabilities(id, message.Type(), message.Unsupported)
 	}
 	s.conclude()
+}
+
+// declineCapabilities returns those that are unknown and lack the U bit (RFC 5561 §8).
+func (s *session) declineCapabilities(id uint32, kind wire.MessageType, tlvs string) {
+	complaint := wire.Notification{Status: wire.UnsupportedCapability, AboutID: id, AboutType: kind}
+	if mappingOverhead+len(tlvs) <= s.maxPDU {
+		complaint.Returned = tlvs
+	}
+	s.send(complaint)
 }
 
 func (s *session) capabilities() (names []string) {

@@ -79,6 +79,9 @@ func (m *Module) ClearCounters(ctx context.Context, name netip.Addr) (int, error
 		for _, c := range e.channels {
 			c.port.malformed, c.port.rejected = 0, 0
 		}
+		for _, f := range families { // They outlast their channels.
+			e.sides[f].targeted.malformed, e.sides[f].targeted.rejected = 0, 0
+		}
 		return count + len(e.channels)
 	})
 }

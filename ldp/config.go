@@ -29,7 +29,7 @@ type Config struct {
 	ImportPolicy   policy.Ref `json:"import-policy,omitzero" match:"neighbor" doc:"The policy that says which prefixes' labels are used, and from which LSR IDs. The default is all from all."`
 
 	MulticastHellos bool `json:"multicast-hellos" default:"true" doc:"Send and hear hellos on the interfaces. Without them, labels from targeted sessions are used there."`
-	GTSM            bool `json:"gtsm" doc:"Drop a link neighbor's session packets if they have crossed a router, where it agrees and the session has no cause to be multi-hop."`
+	GTSM            bool `json:"gtsm" doc:"Drop a link neighbor's session packets if they have crossed a router, where it agrees and the session has no cause to be multi-hop. Turning it on applies from the next session."`
 
 	HelloHoldTime config.Duration `json:"hello-hold-time" default:"15s" minimum:"1s" maximum:"65534s" doc:"How long a link adjacency lasts without a hello. The lower of the two routers' values is used."`
 	HelloInterval config.Duration `json:"hello-interval,omitzero" minimum:"100ms" maximum:"65533s" doc:"Time between link hellos. The default is a third of the hold time."`
@@ -63,8 +63,11 @@ type IPv6Config struct {
 // LoopConfig is loop detection (RFC 5036 §2.8).
 type LoopConfig struct {
 	MaxHopCount   uint8 `json:"max-hop-count" default:"64" minimum:"1" maximum:"254" doc:"A path of more hops is taken for a loop."`
-	MaxPathVector uint8 `json:"max-path-vector" default:"64" doc:"A path vector of more routers is taken for a loop. 0 does without path vectors, and only counts hops."`
+	MaxPathVector uint8 `json:"max-path-vector" default:"64" doc:"A path vector of more routers is taken for a loop. 0 sends path vectors only where the hop count is unknown, and lets max-hop-count limit them."`
 }
+
+// routers is the limit on a path vector.
+func (c *LoopConfig) routers() int { return int(cmp.Or(c.MaxPathVector, c.MaxHopCount)) }
 
 // InterAreaConfig is longest-match label mapping (RFC 5283).
 type InterAreaConfig struct {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -42,6 +43,41 @@ func TestRandomNetworkEndsWithExactlyTheWholePaths(t *testing.T) {
 	}
 	if whole == 0 || broken == 0 {
 		t.Errorf("%d whole paths and %d broken ones prove too little", whole, broken)
+	}
+}
+
+// The routers' modes differ, and change while the network is disturbed.
+func TestRandomModesEndWithExactlyTheWholePaths(t *testing.T) {
+	for seed := range uint64(6) {
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			simulate(t, func(n *network) {
+				random := rand.New(rand.NewPCG(seed, 1))
+				n.chain(6)
+				for range 4 {
+					ends := random.Perm(len(n.routers))
+					n.link(n.routers[ends[0]], n.routers[ends[1]])
+				}
+				reconfigure := func(r *router) {
+					keys := []string{"advertisement: on-demand", "retention: conservative", "loop-detection: {}", "inter-area: {}", "gtsm: true", r.dual(family(seed % 2))}
+					r.keys = strings.Join(slices.DeleteFunc(keys, func(string) bool { return random.IntN(3) == 0 }), ", ")
+				}
+				for _, r := range n.routers {
+					reconfigure(r)
+				}
+				for range 3 {
+					for range 10 {
+						n.disturb(random)
+						reconfigure(n.routers[random.IntN(len(n.routers))])
+						n.run(time.Duration(random.IntN(2) * random.IntN(int(10*time.Second))))
+					}
+					n.routeAll()
+					n.run(settle + reconnectTime)
+					if whole, _ := n.wantExactPaths(); whole == 0 {
+						n.t.Error("no path is whole, which proves nothing")
+					}
+				}
+			})
+		})
 	}
 }
 
@@ -111,7 +147,9 @@ func (n *network) wantExactPaths() (whole, broken int) {
 		}
 		equal(n.t, fmt.Sprint(r, ": label routes"), r.bus.LabelRoutes.Len(), paths)
 		equal(n.t, fmt.Sprint(r, ": tasks"), r.bus.Restart.Pending.Len(), 0)
-		equal(n.t, fmt.Sprint(r, ": bindings"), r.bus.Bindings.Len(), map[bool]int{false: paths + 1}[r.off])
+		bindings := r.bus.Bindings.Snapshot()
+		delete(bindings, r.loopback6())
+		equal(n.t, fmt.Sprint(r, ": bindings"), len(bindings), map[bool]int{false: paths + 1}[r.off])
 		whole += paths
 	}
 	return whole, broken

@@ -50,8 +50,8 @@ type channel struct {
 
 	timer       *loop.Timer
 	sendFault   string
-	offeredGTSM bool
 	adjacencies map[netip.Addr]*adjacency // by LSR ID
+	offeredGTSM bool                      // in the last hello
 }
 
 func (e *engine) addChannel(key channelKey) *channel {
@@ -146,6 +146,7 @@ func (e *engine) seek(address netip.Addr) {
 		e.addChannel(key)
 	}
 	e.channels[key].greet()
+	e.guardSessions()
 }
 
 // letGo ends them, unless something else still needs them.
@@ -159,6 +160,7 @@ func (e *engine) letGo(address netip.Addr, reason string) {
 		c.end()
 	}
 	e.openSockets()
+	e.guardSessions()
 }
 
 func (c *channel) end() {
@@ -235,7 +237,7 @@ func (c *channel) greet() {
 	}
 	c.timer.Reset(c.interval())
 	c.e.touch(c.target)
-	if c.offeredGTSM = c.offersGTSM(); c.port.socket == nil {
+	if c.offerGTSM(); c.port.socket == nil {
 		return
 	}
 	packer := wire.Packer{Sender: c.e.id}

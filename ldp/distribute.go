@@ -146,12 +146,16 @@ func (s *session) prefixMessage(id uint32, element wire.FEC, message wire.LabelM
 		if old, held := s.labels[prefix]; held && old.label != message.Label.Value { // §A.1.2, LMp.10a
 			s.send(labelMessage(wire.TypeLabelRelease, prefix, old.label))
 		}
-		s.labels[prefix], s.lastMapping = binding{message.Label.Value, message.Trace}, time.Now()
+		s.labels[prefix], s.lastMapping = binding{message.Label.Value, s.e.kept(message.Trace)}, time.Now()
 		s.refresh(prefix)
 		s.forgetAsk(prefix)
 	case wire.TypeLabelWithdraw:
 		if b, _ := s.binding(prefix); message.Label.Matches(b.label) {
 			s.forgetLabel(prefix)
+		}
+		// If it has crossed a request of ours, our release would cancel the answer to that.
+		if a := s.asks[prefix]; a != nil && a.pending() {
+			s.forgetAsk(prefix)
 		}
 		if s.e.selective[s] { // A new request must not overtake the release.
 			s.withdrawn = append(s.withdrawn, prefix)
@@ -163,7 +167,7 @@ func (s *session) prefixMessage(id uint32, element wire.FEC, message wire.LabelM
 			delete(s.given, prefix)
 		}
 	case wire.TypeLabelRequest: // §3.5.8.1
-		s.takeRequest(prefix, labelRequest{id, element, message.Trace})
+		s.takeRequest(prefix, labelRequest{id, element, s.e.kept(message.Trace)})
 	case wire.TypeLabelAbort: // §3.5.9.1
 		if request, pending := s.requests[prefix]; pending && request.id == message.RequestID.Value {
 			s.send(wire.Notification{Status: wire.LabelRequestAborted, AboutID: id, AboutType: message.Kind, RequestID: message.RequestID})

@@ -19,11 +19,20 @@ func (n *neighbor) whyMultiHop() string {
 	}
 	// So it is while the IGP avoids the link, waiting for this very session.
 	if r := e.longestMatch(hostPrefix(n.address)); slices.ContainsFunc(r.hops, func(hop nsm.NextHop) bool {
-		return !hop.Backup && hop.Gateway.IsValid() && e.neighborBehind(hop) != n
+		return !hop.Backup && hop.Gateway.IsValid() && !n.mayBeBehind(hop)
 	}) {
 		return "the route to its transport address leads through another router"
 	}
 	return ""
+}
+
+// mayBeBehind gives the benefit of the doubt on the neighbor's own links, until it
+// has named its addresses.
+func (n *neighbor) mayBeBehind(hop nsm.NextHop) bool {
+	if behind := n.e.neighborBehind(hop); behind != nil {
+		return behind == n
+	}
+	return slices.Contains(n.links(), hop.Interface) && (!n.operational() || len(n.session.addresses) == 0)
 }
 
 // offersGTSM is the G flag, which all on the link hear. IPv6 has none.
@@ -39,33 +48,67 @@ func (c *channel) offersGTSM() bool {
 	return true
 }
 
-// gtsmState is for the operator, and empty if GTSM is not configured for the neighbor.
-func (n *neighbor) gtsmState() (state string, enforced bool) {
-	if !slices.ContainsFunc(n.links(), n.e.config.guards) {
-		return "", false
+// offerGTSM settles the G flag for the hello that is about to leave.
+//
+// Our first hello leaves before we know who hears it. A neighbor that connects on
+// its word checks our packets for the life of a session that is meant to outlast
+// the link. So when the flag is taken back, the attempt in progress is given up.
+func (c *channel) offerGTSM() {
+	before := c.offeredGTSM
+	if c.offeredGTSM = c.offersGTSM(); c.offeredGTSM || !before {
+		return
+	}
+	for _, a := range c.adjacencies {
+		switch n := a.neighbor; {
+		case !a.gtsm || n.operational() || n.whyMultiHop() == "":
+		case n.session != nil:
+			n.session.close("it may have agreed on GTSM, which is no longer offered", interrupted)
+		default:
+			n.misled = true
+		}
+	}
+}
+
+// whyNoGTSM is empty if a session that began now would have it.
+func (n *neighbor) whyNoGTSM() string {
+	if !n.onAllLinks(n.e.config.guards) {
+		return "it is heard on a link without gtsm"
 	}
 	if reason := n.whyMultiHop(); reason != "" {
-		return "off: " + reason, false
-	}
-	if !n.onAllLinks(n.e.config.guards) {
-		return "off: it is also heard on a link without gtsm", false
+		return reason
 	}
 	for a := range n.adjacencies {
 		switch {
-		case !n.address.Is4() || a.channel.family != ipv4: // RFC 7552 §9
+		case a.channel.family != ipv4: // RFC 7552 §9: over IPv6 alone, nothing is negotiated.
 		case !a.gtsm:
-			return "off: its hellos do not offer it", false
+			return "its hellos do not offer it"
 		case !a.channel.offersGTSM():
-			return "off: another neighbor on " + a.channel.link + " may have a multi-hop session", false
+			return "another neighbor on " + a.channel.link + " may have a multi-hop session"
 		}
 	}
-	return "on", true
+	return ""
 }
 
-// guard has the connection check the TTL or not, as things stand now.
+// gtsmState is for the operator, and empty if GTSM is not configured for the neighbor.
+func (n *neighbor) gtsmState() string {
+	switch s, reason := n.session, n.whyNoGTSM(); {
+	case !slices.ContainsFunc(n.links(), n.e.config.guards):
+		return ""
+	case reason != "" && s != nil && s.agreedGTSM:
+		return "off: " + reason + "; the neighbor may go on checking until the session is cleared"
+	case reason != "":
+		return "off: " + reason
+	case s != nil && !s.agreedGTSM:
+		return "off: it was agreed after the session began; clear the session"
+	}
+	return "on"
+}
+
+// guard has the connection check the TTL or not, as things stand now. Only on one
+// that began with GTSM is the neighbor bound to send the highest (RFC 6720 §2.3).
 func (s *session) guard() {
 	var least uint8
-	if _, enforced := s.gtsmState(); enforced {
+	if s.agreedGTSM && s.whyNoGTSM() == "" {
 		least = transport.MaxTTL
 		if s.e.config.ExplicitNull {
 			least-- // Linux counts a hop when it takes that label off.

@@ -13,6 +13,11 @@ import (
 // follow gives a FEC the route that it has now.
 func (e *engine) follow(f *fec) {
 	r, exact := e.routes[f.prefix]
+	if !exact && len(f.hops) > 0 && !e.covered[f] && e.mayBeCovered(f.prefix) {
+		for s := range e.selective {
+			s.recall(f.prefix)
+		}
+	}
 	delete(e.covered, f)
 	switch {
 	case !e.config.speaks(familyOf(f.prefix.Addr())):
@@ -56,7 +61,7 @@ func (e *engine) inDemand(f *fec) bool {
 	}
 	for _, n := range e.neighbors {
 		_, held := n.binding(f.prefix)
-		if s := n.session; n.operational() && s.wants(f.prefix) || held && !(n.operational() && s.onDemand) {
+		if s := n.session; n.operational() && s.wants(f.prefix) || held && (!n.operational() || !s.onDemand) {
 			return true
 		}
 	}

@@ -18,7 +18,18 @@ const (
 	maxRequests = 1 << 16
 	// maxAnswered is the addresses from which its targeted hellos are answered.
 	maxAnswered = 8
+	// keptRouters is of a path vector, unless loop detection allows more.
+	keptRouters = 64
 )
+
+// kept cuts a path vector to one router more than is allowed.
+func (e *engine) kept(trace wire.Trace) wire.Trace {
+	allowed := keptRouters
+	if limits := e.config.LoopDetection; limits != nil {
+		allowed = max(allowed, limits.routers())
+	}
+	return trace.Cut(allowed + 1)
+}
 
 func (s *session) hasRoomFor(prefix netip.Prefix) bool {
 	held := len(s.labels)

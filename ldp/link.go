@@ -51,15 +51,21 @@ func (e *engine) neighborWith(hop nsm.NextHop) (found *neighbor) {
 	return found
 }
 
-// neighborsOn lists by LSR ID those that are heard on a link or, if it has no
+// neighborsOn lists, in no order, those that are heard on a link or, if it has no
 // hellos, that have an address on one of its networks.
 func (e *engine) neighborsOn(name string) (found []*neighbor) {
+	var listed map[netip.Addr]*adjacency // in the other family
 	for _, f := range families {
-		if c := e.channels[channelKey{link: name, family: f}]; c != nil {
-			for _, a := range c.adjacencies {
+		c := e.channels[channelKey{link: name, family: f}]
+		if c == nil {
+			continue
+		}
+		for id, a := range c.adjacencies {
+			if listed[id] == nil {
 				found = append(found, a.neighbor)
 			}
 		}
+		listed = c.adjacencies
 	}
 	if link := e.interfaces[name]; link.Up && !e.config.greetsOn(name) {
 		for _, n := range e.neighbors {
@@ -68,8 +74,7 @@ func (e *engine) neighborsOn(name string) (found []*neighbor) {
 			}
 		}
 	}
-	slices.SortFunc(found, func(a, b *neighbor) int { return a.id.Compare(b.id) })
-	return slices.Compact(found)
+	return found
 }
 
 func (n *neighbor) hasAddressIn(network netip.Prefix) bool {

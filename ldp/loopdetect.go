@@ -46,11 +46,10 @@ func (e *engine) whyLooped(trace wire.Trace) string {
 	case limits == nil:
 	case trace.Hops > limits.MaxHopCount:
 		return fmt.Sprintf("has a path of %d hops, which is taken for a loop; max-hop-count is %d", trace.Hops, limits.MaxHopCount)
-	case limits.MaxPathVector == 0:
 	case slices.Contains(trace.Routers(), e.id.LSR):
 		return "has a path that loops back through this router"
-	case trace.Length() > int(limits.MaxPathVector):
-		return fmt.Sprintf("has a path through %d routers, which is taken for a loop; max-path-vector is %d", trace.Length(), limits.MaxPathVector)
+	case trace.Length() > limits.routers():
+		return fmt.Sprintf("has a path through more than %d routers, which is taken for a loop", limits.routers())
 	}
 	return ""
 }
@@ -66,8 +65,10 @@ func (e *engine) extended(trace wire.Trace) wire.Trace {
 	return e.signed(trace)
 }
 
+// signed never goes without a vector while the count is unknown, as it is behind a
+// router that sends none: nothing else would find the loop (§2.8.2).
 func (e *engine) signed(trace wire.Trace) wire.Trace {
-	if e.config.LoopDetection.MaxPathVector == 0 {
+	if e.config.LoopDetection.MaxPathVector == 0 && trace.Hops != 0 {
 		trace.Vector = ""
 		return trace
 	}

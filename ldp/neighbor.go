@@ -41,6 +41,8 @@ type neighbor struct {
 	backoff    time.Duration
 	// barred is until when it may have no session, for breaking RFC 7552 §6.1.1.
 	barred time.Time
+	// misled means that the next connection may be made on a G flag that we have taken back.
+	misled bool
 
 	help *help // nil unless it is restarting
 	// exchanged means that it has given all its labels, in this session or before its restart.
@@ -60,7 +62,6 @@ func (e *engine) neighbor(id, address netip.Addr) *neighbor {
 	n.retry = e.loop.NewTimer(n.connect)
 	e.neighbors[id] = n
 	n.demandKey(string(e.config.Neighbors[id].Password))
-	n.welcome()
 	return n
 }
 
@@ -175,6 +176,11 @@ func (n *neighbor) connect() {
 		n.retry.Reset(left)
 		return
 	}
+	if n.misled { // The connection must not overtake the hello.
+		n.misled = false
+		n.retry.Reset(eagerDelay)
+		return
+	}
 	var attempt context.Context
 	attempt, n.cancelDial = context.WithCancel(context.Background())
 	e, local, key, timeout := n.e, n.side().address, n.key, connectTimeout
@@ -230,6 +236,9 @@ func (n *neighbor) stopDialling() {
 func (n *neighbor) accept(arrival transport.Arrival) (taken bool) {
 	switch {
 	case n.active(), time.Now().Before(n.barred):
+		return false
+	case n.misled:
+		n.misled = false
 		return false
 	case n.operational() && n.key != "" && arrival.Key == n.key:
 		// It has proved who it is, and its kernel has no key left to sign a reset with.

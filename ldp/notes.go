@@ -77,7 +77,7 @@ func (e *engine) writeNotes() {
 				note.peers = append(note.peers, n.id)
 			}
 		}
-		if len(note.peers) > 0 {
+		if slices.SortFunc(note.peers, netip.Addr.Compare); len(note.peers) > 0 {
 			notes[linkNotePrefix+link] = note.String()
 		}
 	}

@@ -61,7 +61,9 @@ type session struct {
 	// offeredOnDemand is our proposal, and onDemand what was agreed.
 	offeredOnDemand, onDemand             bool
 	knowsTypedWildcard, knowsCapabilities bool
-	minTTL                                uint8 // zero without GTSM
+	// agreedGTSM is as it was when the connection was made. minTTL is zero while nothing is checked.
+	agreedGTSM bool
+	minTTL     uint8
 
 	// given has our labels as the peer knows them.
 	given    map[netip.Prefix]binding
@@ -106,7 +108,7 @@ func (n *neighbor) startSession(stream transport.Stream) {
 	e := n.e
 	s := &session{
 		neighbor: n, state: initialized, outlet: e.newOutlet(stream), packer: wire.Packer{Sender: e.id},
-		keepalive: e.config.keepaliveTime(n.id, n.links()), maxPDU: wire.DefaultMaxPDU,
+		keepalive: e.config.keepaliveTime(n.id, n.links()), maxPDU: wire.DefaultMaxPDU, agreedGTSM: n.whyNoGTSM() == "",
 		addresses: map[netip.Addr]bool{}, labels: map[netip.Prefix]binding{}, used: map[netip.Prefix]bool{},
 		given: map[netip.Prefix]binding{}, requests: map[netip.Prefix]labelRequest{}, asks: map[netip.Prefix]*ask{}, asked: map[uint32]netip.Prefix{},
 		wires: map[uint32]*pseudowire{}, ourGroups: groups{}, theirGroups: groups{}, withdrawnGroups: map[uint32][]uint32{},
@@ -227,7 +229,7 @@ func (s *session) handle(message wire.Envelope) *wire.Fault {
 		return nil
 	case wire.Initialization:
 		if s.state == initialized || s.state == openSent {
-			return s.negotiate(body)
+			return s.negotiate(message.ID, body)
 		}
 	case wire.KeepAlive:
 		if s.state == openRec {
@@ -264,7 +266,7 @@ func (s *session) handle(message wire.Envelope) *wire.Fault {
 }
 
 // RFC 5036 §3.5.3. Labels go on demand only if both routers propose it.
-func (s *session) negotiate(proposal wire.Initialization) *wire.Fault {
+func (s *session) negotiate(id uint32, proposal wire.Initialization) *wire.Fault {
 	switch {
 	case proposal.Version != wire.Version:
 		return &wire.Fault{Status: wire.BadProtocolVersion, Detail: fmt.Sprintf("it proposes version %d", proposal.Version)}
@@ -272,6 +274,9 @@ func (s *session) negotiate(proposal wire.Initialization) *wire.Fault {
 		return &wire.Fault{Status: wire.RejectedNoHello, Detail: fmt.Sprintf("it wants a session with %s", proposal.Receiver)}
 	case proposal.KeepAliveTime == 0:
 		return &wire.Fault{Status: wire.RejectedKeepAliveTime, Detail: "it proposes zero"}
+	case proposal.Unsupported != "": // RFC 5561 §6
+		s.declineCapabilities(id, proposal.Type(), proposal.Unsupported)
+		return &wire.Fault{Status: wire.Shutdown, Detail: "it insists on a capability that this router lacks"}
 	}
 	if s.state == initialized {
 		s.propose()

@@ -83,6 +83,18 @@ func (s *session) askForFamily(f family) {
 	}
 }
 
+// recall asks once for a label that may have been released while its prefix had a
+// route. Under a summary, only a label says that the prefix exists.
+func (s *session) recall(prefix netip.Prefix) {
+	if _, held := s.labels[prefix]; !held && s.discarded && !s.onDemand && !s.exhausted && s.families[familyOf(prefix.Addr())] {
+		s.request(prefix)
+	}
+}
+
+func (s *session) request(prefix netip.Prefix) (id uint32) {
+	return s.send(wire.LabelMessage{Kind: wire.TypeLabelRequest, FECs: element(prefix), Trace: s.fit(s.e.requestTrace(prefix))})
+}
+
 // needs reports whether a path or a backup would use the neighbor's label for a FEC.
 func (n *neighbor) needs(f *fec) bool {
 	e := n.e
@@ -123,7 +135,7 @@ func (s *session) solicit(f *fec) {
 		}
 	case !s.onDemand && !s.discarded, s.exhausted, !s.families[familyOf(f.prefix.Addr())]:
 	case a == nil, !a.pending() && !time.Now().Before(a.again):
-		id := s.send(wire.LabelMessage{Kind: wire.TypeLabelRequest, FECs: element(f.prefix), Trace: s.fit(s.e.requestTrace(f.prefix))})
+		id := s.request(f.prefix)
 		s.asks[f.prefix], s.asked[id] = &ask{id: id}, f.prefix
 	}
 }

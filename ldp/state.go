@@ -112,13 +112,12 @@ func (e *engine) neighborRows() (rows []NeighborRow) {
 	for _, n := range e.neighbors {
 		row := NeighborRow{
 			RouterID: n.id, TransportAddress: n.address, State: nonExistent.String(), Active: n.active(), MD5: n.key != "",
-			Drops: n.drops, Malformed: n.malformed, Excess: n.excess, Protection: n.protectionState(), Reason: n.whyDown(),
+			Drops: n.drops, Malformed: n.malformed, Excess: n.excess, Protection: n.protectionState(), GTSM: n.gtsmState(), Reason: n.whyDown(),
 		}
 		for a := range n.adjacencies {
 			row.Adjacencies = append(row.Adjacencies, a.channel.String())
 		}
 		slices.Sort(row.Adjacencies)
-		row.GTSM, _ = n.gtsmState()
 		if n.session != nil {
 			row.State = n.session.state.String()
 		}

@@ -22,15 +22,19 @@ func (e *engine) whyUnsynced(name string) string {
 		}
 		return cmp.Or(whyNoLink(link, familyIf(!e.config.runs(name, ipv4))), reason)
 	}
+	var first *neighbor // by LSR ID, so that the reason is steady
 	for _, n := range neighbors {
-		switch untried := n.untriedOn(name); {
-		case untried, !n.exchanged && !n.hasLabels():
-			return fmt.Sprintf("the LDP session with %s is down", n.id)
-		case !n.exchanged:
-			return fmt.Sprintf("%s has yet to give all its labels", n.id)
+		if (first == nil || n.id.Less(first.id)) && (!n.exchanged || n.untriedOn(name)) {
+			first = n
 		}
 	}
-	return ""
+	switch {
+	case first == nil:
+		return ""
+	case first.untriedOn(name), !first.hasLabels():
+		return fmt.Sprintf("the LDP session with %s is down", first.id)
+	}
+	return fmt.Sprintf("%s has yet to give all its labels", first.id)
 }
 
 // untriedOn is true of a neighbor that has turned up on a link without its session. It may have rebooted.

@@ -29,9 +29,6 @@ func (c *Config) Validate(p config.Problems, routerID netip.Addr) {
 	if c.InterArea != nil {
 		c.validateRequests(p.At("inter-area", "requests"))
 	}
-	if c.LoopDetection != nil && c.LoopDetection.MaxPathVector == 0 && c.Control == independent {
-		p.At("loop-detection", "max-path-vector").Addf("under independent control the hop count of a loop stays unknown, so only a path vector finds it; give a limit, or use ordered control")
-	}
 	for id, neighbor := range c.Neighbors {
 		at := p.At("neighbors", id.String())
 		if !id.Is4() {

@@ -42,7 +42,7 @@ var messageTypes = map[MessageType]struct {
 	TypeHello: {"Hello",
 		grammar{[]tlvType{tlvHelloParams}, []tlvType{tlvTransportIPv4, tlvConfigSequence, tlvTransportIPv6, tlvDualStack}, false}, decodeHello},
 	TypeInitialization: {"Initialization",
-		grammar{[]tlvType{tlvSessionParams}, append([]tlvType{tlvFTSession}, capabilityTLVs...), false}, decodeInitialization},
+		grammar{[]tlvType{tlvSessionParams}, append([]tlvType{tlvFTSession}, capabilityTLVs...), true}, decodeInitialization},
 	TypeCapability:      {"Capability", grammar{nil, append([]tlvType{tlvFTSession}, capabilityTLVs...), true}, decodeCapability},
 	TypeKeepAlive:       {"KeepAlive", grammar{}, func(MessageType, tlvs) (Message, *Fault) { return KeepAlive{}, nil }},
 	TypeAddress:         {"Address", grammar{mandatory: []tlvType{tlvAddressList}}, decodeAddresses},
@@ -191,6 +191,8 @@ type Initialization struct {
 	// TypedWildcard is that to be sent such FECs, and DynamicCapability that to be
 	// sent Capability messages.
 	TypedWildcard, DynamicCapability bool
+	// Unsupported is the TLVs, whole, that are unknown and must not be ignored.
+	Unsupported string
 }
 
 const (
@@ -209,7 +211,7 @@ func decodeInitialization(_ MessageType, found tlvs) (Message, *Fault) {
 		OnDemand: flags&onDemandBit != 0, LoopDetection: flags&loopDetectionBit != 0, PathVectorLimit: params[5],
 		MaxPDU: be.Uint16(params[6:]), Receiver: decodeID(params[8:]),
 		Restart: decodeRestart(found[tlvFTSession]), UnrecognizedNotification: found[tlvUnrecognizedNotification] != nil,
-		TypedWildcard: found[tlvTypedWildcard] != nil, DynamicCapability: found[tlvDynamicCapability] != nil,
+		TypedWildcard: found[tlvTypedWildcard] != nil, DynamicCapability: found[tlvDynamicCapability] != nil, Unsupported: string(found[tlvUnsupported]),
 	}, nil
 }
 
@@ -221,7 +223,7 @@ func (m Initialization) appendTLVs(b []byte) []byte {
 	})
 	b = appendCapability(m.Restart.appendTLV(b), tlvDynamicCapability, announced(m.DynamicCapability))
 	b = appendCapability(b, tlvTypedWildcard, announced(m.TypedWildcard))
-	return appendCapability(b, tlvUnrecognizedNotification, announced(m.UnrecognizedNotification))
+	return append(appendCapability(b, tlvUnrecognizedNotification, announced(m.UnrecognizedNotification)), m.Unsupported...)
 }
 
 // A KeepAlive says only that the sender is there (§3.5.4).

@@ -1,6 +1,9 @@
 package wire
 
-import "net/netip"
+import (
+	"net/netip"
+	"strings"
+)
 
 // A Trace is the hop count and path vector of a mapping or a request (RFC 5036
 // §3.4.4, §3.4.5). It is comparable, and its zero value has neither.
@@ -28,6 +31,14 @@ func (t Trace) Routers() (ids []netip.Addr) {
 // Through adds a router to the vector.
 func (t Trace) Through(id netip.Addr) Trace {
 	t.Vector += string(id.AsSlice())
+	return t
+}
+
+// Cut keeps at most so many routers of the vector, and no memory of the rest.
+func (t Trace) Cut(routers int) Trace {
+	if t.Length() > routers {
+		t.Vector = strings.Clone(t.Vector[:routers*lsrIDSize])
+	}
 	return t
 }
 
