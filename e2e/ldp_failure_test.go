@@ -79,8 +79,7 @@ func TestLDPSessionProtectionWithFRR(t *testing.T) {
 		Nodes: lab.Nodes{
 			"r":   lab.Selvedge(config("10.1.0.9", "")),
 			"frr": ldpFRR(9, []int{0, 2}, ldpTowards(map[int]int{5: 0}), "", ldpOn(0), "discovery targeted-hello accept"),
-			"via": lab.Host("ip address add 10.1.1.7/24 dev eth1", "ip address add 10.1.2.7/24 dev eth2",
-				"ip route add 10.0.0.5 via 10.1.1.5", "ip route add 10.0.0.9 via 10.1.2.9", "echo 1 > /proc/sys/net/ipv4/ip_forward"),
+			"via": ldpDetour(),
 		},
 		Links:   []lab.Link{lab.Wire("r:eth0", "frr:eth0"), lab.Wire("r:eth1", "via:eth1"), lab.Wire("via:eth2", "frr:eth2")},
 		Capture: []string{"frr:eth2"},

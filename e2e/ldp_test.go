@@ -52,6 +52,12 @@ exit
 		"echo 100 > /proc/sys/net/ipv4/igmp_max_memberships")
 }
 
+// ldpDetour is a plain router between router 5, on link 1, and router 9, on link 2.
+func ldpDetour() lab.Spec {
+	return lab.Host("ip address add 10.1.1.7/24 dev eth1", "ip address add 10.1.2.7/24 dev eth2",
+		"ip route add 10.0.0.5 via 10.1.1.5", "ip route add 10.0.0.9 via 10.1.2.9", "echo 1 > /proc/sys/net/ipv4/ip_forward")
+}
+
 func ldpID(id int) string { return fmt.Sprint("10.0.0.", id) }
 
 // ldpTowards has the routes to neighbors, each given with the link to it.
@@ -279,8 +285,7 @@ func TestLDPSessionOutlivesItsDirectLink(t *testing.T) {
 		Nodes: lab.Nodes{
 			"r":   lab.Selvedge(config("10.1.0.9")),
 			"frr": ldpFRR(9, []int{0, 2}, ldpTowards(map[int]int{5: 0}), "", ldpOn(0), "neighbor 10.0.0.5 targeted"),
-			"via": lab.Host("ip address add 10.1.1.7/24 dev eth1", "ip address add 10.1.2.7/24 dev eth2",
-				"ip route add 10.0.0.5 via 10.1.1.5", "ip route add 10.0.0.9 via 10.1.2.9", "echo 1 > /proc/sys/net/ipv4/ip_forward"),
+			"via": ldpDetour(),
 		},
 		Links:   []lab.Link{lab.Wire("r:eth0", "frr:eth0"), lab.Wire("r:eth1", "via:eth1"), lab.Wire("via:eth2", "frr:eth2")},
 		Capture: []string{"frr:eth2"},
