@@ -103,7 +103,7 @@ func (f *Field) body() []byte {
 			if f.Shape == Map {
 				members = append(members, member(entry.Name.Value, orEmpty(entry.body())))
 			} else {
-				members = append(members, entry.body())
+				members = append(members, orEmpty(entry.body()))
 			}
 		}
 		return enclosed(map[Shape]string{Map: "{}", List: "[]"}[f.Shape], members)
@@ -148,10 +148,12 @@ func (f *Field) groupBody() []byte {
 	return nil
 }
 
-// sent leaves out the entries in which nothing was typed.
+// sent leaves out the entries in which nothing was typed. A policy's term has an
+// action all the same, and then takes it on every route.
 func (f *Field) sent() []*Field {
+	speaks := func(f *Field) bool { return f.Key == "action" || f.body() != nil }
 	return slices.DeleteFunc(slices.Clone(f.Fields), func(entry *Field) bool {
-		return (entry.Name == nil || entry.Name.Value == "") && !slices.ContainsFunc(entry.Fields, func(f *Field) bool { return f.body() != nil })
+		return (entry.Name == nil || entry.Name.Value == "") && !slices.ContainsFunc(entry.Fields, speaks)
 	})
 }
 

@@ -37,7 +37,18 @@ func cleanNumber(text string) string {
 	return text
 }
 
-func cleanWords(text string) []string { return strings.FieldsFunc(cleanWord(text), separator) }
+// cleanWords splits a list. A range such as "10.0.0.0/8 ge 16 le 24" is one of its values.
+func cleanWords(text string) (values []string) {
+	words := strings.FieldsFunc(cleanWord(text), separator)
+	for i := 0; i < len(words); i++ {
+		value := words[i]
+		for strings.Contains(value, "/") && i+2 < len(words) && (words[i+1] == "ge" || words[i+1] == "le") {
+			value, i = value+" "+words[i+1]+" "+words[i+2], i+2
+		}
+		values = append(values, value)
+	}
+	return values
+}
 
 // cleanProse leaves commas, which are the writer's.
 func cleanProse(text string) string { return strings.TrimSpace(text) }

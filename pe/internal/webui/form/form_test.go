@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/selvedge-pe/selvedge/internal/config"
 	"github.com/selvedge-pe/selvedge/pe/internal/model"
@@ -82,7 +83,8 @@ func randomValue(r *rand.Rand, t reflect.Type, tag reflect.StructTag) string {
 	n := 1 + r.IntN(200)
 	samples := map[string]string{
 		"Addr": "10.0.0.%d", "Prefix": "10.%d.0.0/16", "AreaID": "0.0.0.%d", "RouteTarget": "'65000:%d'", "RouteDistinguisher": "'1.2.3.4:%d'",
-		"DomainID": "'0005:%012d'", "Secret": "' pass, word %d '",
+		"DomainID": "'0005:%012d'", "Secret": "' pass, word %d '", "SiteOfOrigin": "'65000:%d'",
+		"Ref": "policy%d", "Range": "10.%d.0.0/16 le 24", "Standard": "'65000:%d'", "Time": "'2%03d-01-01T00:00:00Z'",
 	}
 	var members []string
 	switch {
@@ -91,7 +93,8 @@ func randomValue(r *rand.Rand, t reflect.Type, tag reflect.StructTag) string {
 	case samples[t.Name()] != "":
 		return fmt.Sprintf(samples[t.Name()], n)
 	case t.Name() == "Duration":
-		return fmt.Sprint(n%58+3, "s")
+		least, _ := time.ParseDuration(tag.Get("minimum")) // Without one it is zero.
+		return fmt.Sprint(max(n%58+3, int(least.Seconds())), "s")
 	case t.Kind() == reflect.String:
 		return fmt.Sprint("eth", n)
 	case t.Kind() == reflect.Bool:
