@@ -120,7 +120,7 @@ func TestStaticIPv6Customers(t *testing.T) {
 	}
 	lab.Run(t, topology, func(net *lab.Network) {
 		const near, far = "2001:db8:100::1", "2001:db8:200::1"
-		pe1, pe2, acme1, acme2 := net.Node("pe1"), net.Node("pe2"), net.Node("acme1"), net.Node("acme2")
+		pe1, pe2, acme1 := net.Node("pe1"), net.Node("pe2"), net.Node("acme1")
 		for _, name := range []string{"acme", "globex"} {
 			lab.Wait(t, net.Node(name+"1").Pings("-Mdo", "-s1452", "-I"+near, far))
 			// Only this customer's far site listens.
@@ -144,13 +144,13 @@ func TestStaticIPv6Customers(t *testing.T) {
 		lab.Check(t, pe1.Pings("2001:db8:f::2"), office.NeverSaw("a customer's packet", carrying("intruder")),
 			pe1.Sh("ip -6 address; ip -6 route show table all").Lacks(":bad"))
 
-		// Without room for labels, a full packet is answered.
+		// Without room for labels a customer's full packet is lost unanswered, so the operator is told.
 		narrow := dualStackEdge(1)
 		narrow.mtu = 1500
 		pe1.Reload(t, narrow.yaml())
-		lab.Wait(t, acme1.Sh("ping -n -c1 -W2 -Mdo -s1452 "+far+" 2>&1 || true").Matches(`mtu[:= ]+1492`))
-		lab.Check(t, acme1.Streams(near, acme2, far, 1<<20), says(pe1, "selvedge ping --vrf globex -c1 --size 1500 --dont-fragment "+far, 1, "exceed the MTU"))
-		// So is one that fits the core, and not the far circuit.
+		lab.Wait(t, says(pe1, "selvedge ping --vrf globex -c1 --size 1500 --dont-fragment "+far, 1, "exceed the MTU"),
+			says(pe1, "selvedge doctor", 1, "mtu core0 fault"), acme1.Pings("-Mdo", "-s1444", far))
+		// One that fits the core, and not the far circuit, is answered.
 		pe2.Run(t, "ip link set to-globex mtu 1300")
 		lab.Wait(t, net.Node("globex1").Sh("ping -n -c1 -W2 -Mdo -s1300 "+far+" 2>&1 || true").Matches(`mtu[:= ]+1300`))
 
