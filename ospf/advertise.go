@@ -11,8 +11,6 @@ import (
 	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
 )
 
-var defaultRoute = netip.PrefixFrom(netip.IPv4Unspecified(), 0)
-
 // externalOptions are those of the LSAs that flood the whole AS.
 const externalOptions = wire.OptionE | wire.OptionDC
 
@@ -34,7 +32,7 @@ func (in *instance) advertise(prefixes []netip.Prefix) {
 	for _, prefix := range prefixes {
 		for _, a := range in.areas {
 			if metric, wanted := a.summary(prefix); wanted {
-				a.summaries.set(prefix, a.options()|in.downBit(), wire.SummaryLSA{Mask: wire.MaskOf(prefix), Metric: metric})
+				a.summaries.set(prefix, a.options()|in.downBit(), wire.SummaryLSA{Mask: wire.MaskOf(prefix), Prefix: wire.Prefix{Prefix: prefix}, Metric: metric})
 			} else {
 				a.summaries.unset(prefix)
 			}
@@ -74,7 +72,7 @@ func (in *instance) summarisable(prefix netip.Prefix) (route, bool) {
 // summary returns the metric with which a prefix is announced into the area (RFC 2328 §12.4.3).
 func (a *area) summary(prefix netip.Prefix) (metric uint32, wanted bool) {
 	in, c := a.in, a.config
-	if in.abr && prefix == defaultRoute {
+	if in.abr && prefix == in.proto.DefaultRoute() {
 		switch c.defaultRoute() {
 		case defaultBySummary:
 			return in.drained(cmp.Or(c.DefaultCost, 1)), true
@@ -134,7 +132,7 @@ func (in *instance) advertiseExternal(prefix netip.Prefix) {
 		}
 	}
 	delete(in.excess.withheld, prefix)
-	if wanted && in.overflowing() && prefix != defaultRoute { // RFC 1765 §2.3.2
+	if wanted && in.overflowing() && prefix != in.proto.DefaultRoute() { // RFC 1765 §2.3.2
 		in.excess.withheld[prefix], wanted = true, false
 	}
 	if wanted && carried {
@@ -146,7 +144,7 @@ func (in *instance) advertiseExternal(prefix netip.Prefix) {
 
 // advertiseAll reconsiders every prefix, after a change to the rules.
 func (in *instance) advertiseAll() {
-	prefixes := map[netip.Prefix]bool{defaultRoute: true}
+	prefixes := map[netip.Prefix]bool{in.proto.DefaultRoute(): true}
 	note := func(more iter.Seq[netip.Prefix]) {
 		for prefix := range more {
 			prefixes[prefix] = true
@@ -175,13 +173,16 @@ func (in *instance) advertiseAll() {
 // advertiseASBRs originates the type 4 summaries (RFC 2328 §12.4.3).
 func (in *instance) advertiseASBRs() {
 	for _, a := range in.areas {
-		wanted := map[wire.ID]wire.SummaryLSA{}
+		wanted := statements{}
 		for id, r := range in.paths.asbrs {
 			if in.abr && !a.stub && r.mayEnter(a) && r.cost < wire.Infinity {
-				wanted[id] = wire.SummaryLSA{Metric: r.cost}
+				options := a.options()
+				if in.v3() {
+					options = in.paths.options[id] // RFC 5340 §4.4.3.5
+				}
+				wanted[id] = statement{options, wire.SummaryLSA{Router: id, Metric: r.cost}}
 			}
 		}
-		replaceOwn(a, wire.LSASBR, a.asbrs, wanted)
-		a.asbrs = wanted
+		a.asbrs.replace(a.db, wire.LSASBR, wanted)
 	}
 }

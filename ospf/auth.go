@@ -4,63 +4,17 @@ import (
 	"crypto/subtle"
 	"errors"
 	"fmt"
-	"math"
+	"net/netip"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/selvedge-pe/selvedge/internal/config"
 	"github.com/selvedge-pe/selvedge/internal/keychain"
-	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/ospf/internal/ipsec"
 	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
 )
 
-// sequenceReserve is how far the noted sequence number runs ahead of those in use.
-const sequenceReserve = 600
-
-// An authSequence gives cryptographic sequence numbers, which must never fall (RFC
-// 2328 §D.3). They are the clock's seconds, which serve even if the notes are lost.
-// While the clock is behind what was used or noted, they rise at half its speed.
-type authSequence struct {
-	restart *nsm.Restart
-
-	mu      sync.Mutex
-	last    uint32
-	rose    time.Time
-	ceiling uint32
-}
-
-func newAuthSequence(restart *nsm.Restart) *authSequence {
-	noted := numberNote(restart, sequenceNote)
-	if noted > math.MaxUint32-2*sequenceReserve {
-		noted = 0 // No clock has got there.
-	}
-	return &authSequence{restart: restart, last: noted, ceiling: noted, rose: time.Now()}
-}
-
-func (s *authSequence) next() uint32 { return s.advance(0) }
-
-// above returns a number that is higher than any before.
-func (s *authSequence) above() uint32 { return s.advance(1) }
-
-func (s *authSequence) advance(step uint32) uint32 {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	now := time.Now()
-	if now.Sub(s.rose) >= 2*time.Second {
-		step = 1
-	}
-	if number := max(s.last+step, uint32(now.Unix())); number > s.last {
-		s.last, s.rose = number, now
-	}
-	if s.last+sequenceReserve/2 > s.ceiling {
-		s.ceiling = s.last + sequenceReserve
-		setNumberNote(s.restart, sequenceNote, s.ceiling)
-	}
-	return s.last
-}
-
-func (c AuthConfig) given() bool { return c.None || c.kind() != wire.AuthNone }
+func (c AuthConfig) given() bool { return c.None || c.IPsec != nil || c.kind() != wire.AuthNone }
 
 func (c AuthConfig) kind() wire.AuthType {
 	switch {
@@ -86,6 +40,7 @@ func md5Key(secret config.Secret) (padded wire.MD5Key) {
 type authenticator struct {
 	AuthConfig
 	chain keychain.Chain
+	v3    bool
 }
 
 // authenticator falls back on the area's.
@@ -93,7 +48,7 @@ func (c Config) authenticator(own AuthConfig, area wire.AreaID) authenticator {
 	if !own.given() {
 		own = c.Areas[area].Authentication
 	}
-	return authenticator{own, c.KeyChains[own.KeyChain]}
+	return authenticator{own, c.KeyChains[own.KeyChain], c.protocol() != wire.V2}
 }
 
 func signerOf(k keychain.Key) wire.Signer {
@@ -103,26 +58,46 @@ func signerOf(k keychain.Key) wire.Signer {
 	return wire.HMACKey{Hash: k.Hash(), Secret: []byte(k.Secret)}
 }
 
-// signer returns what a packet is sent with now.
-func (c authenticator) signer() (wire.Auth, wire.Signer, error) {
-	if c.KeyChain != "" {
-		key, found := c.chain.Sending(time.Now())
-		if !found {
-			return wire.Auth{}, nil, fmt.Errorf("no key of chain %s has reached its send-start", c.KeyChain)
-		}
-		return wire.Auth{Type: wire.AuthMD5, KeyID: uint8(key.ID)}, signerOf(key.Key), nil
-	}
+func trailerKeyOf(k keychain.Key) wire.TrailerKey {
+	return wire.TrailerKey{Hash: k.Hash(), Secret: []byte(k.Secret)}
+}
+
+// sending returns the key that a packet is signed with now, if there is one.
+func (c authenticator) sending() (keychain.Choice, bool) {
 	for id, secret := range c.MD5Keys {
 		if c.SendKey == nil || id == *c.SendKey {
-			return wire.Auth{Type: wire.AuthMD5, KeyID: id}, md5Key(secret), nil
+			return keychain.Choice{ID: uint16(id), Key: keychain.Key{Secret: secret, Algorithm: keychain.MD5}}, true
 		}
 	}
-	return wire.Auth{Type: c.kind(), Password: c.password()}, nil, nil
+	return c.chain.Sending(time.Now())
+}
+
+// seal encodes a packet with its authentication.
+func (c authenticator) seal(p wire.Packet, sequence *authSequence, src, dst netip.Addr) ([]byte, error) {
+	switch key, keyed := c.sending(); {
+	case !keyed && c.KeyChain != "":
+		return nil, fmt.Errorf("no key of chain %s has reached its send-start", c.KeyChain)
+	case c.v3:
+		if keyed {
+			p.Trailer = &wire.Trailer{KeyID: key.ID, Sequence: sequence.strict()}
+		}
+		return p.Encode3(src, dst, trailerKeyOf(key.Key)), nil
+	case keyed:
+		p.Auth = wire.Auth{Type: wire.AuthMD5, KeyID: uint8(key.ID), Sequence: sequence.next()}
+		return p.Encode(signerOf(key.Key)), nil
+	}
+	p.Auth = wire.Auth{Type: c.kind(), Password: c.password()}
+	return p.Encode(nil), nil
 }
 
 // overhead is the most that signing adds to a packet.
 func (c authenticator) overhead() int {
-	if c.KeyChain != "" {
+	switch {
+	case c.IPsec != nil:
+		return ipsec.Overhead
+	case c.KeyChain != "" && c.v3:
+		return wire.TrailerLen + wire.MaxDigestLen
+	case c.KeyChain != "":
 		return wire.MaxDigestLen
 	}
 	return wire.DigestLen
@@ -131,6 +106,9 @@ func (c authenticator) overhead() int {
 func (c authenticator) String() string {
 	if key, found := c.chain.Sending(time.Now()); found {
 		return key.Algorithm
+	}
+	if c.IPsec != nil {
+		return "ipsec-" + c.IPsec.Protocol
 	}
 	return c.kind().String()
 }
@@ -143,8 +121,53 @@ func (c authenticator) expiry() string {
 	return ""
 }
 
-// verify follows RFC 2328 §D.5. The sender is nil if it is not yet a neighbour.
-func (c authenticator) verify(auth wire.Auth, sender *neighbor) error {
+// A replayGuard has the sequence numbers of a neighbour's latest packets.
+type replayGuard struct {
+	latest   uint32
+	trailers [wire.TypeAck + 1]uint64 // by type of packet
+}
+
+func (g *replayGuard) note(p wire.Packet) {
+	if g.latest = p.Auth.Sequence; p.Trailer != nil {
+		g.trailers[p.Body.Type()] = p.Trailer.Sequence
+	}
+}
+
+// verify takes a nil sender if it is not yet a neighbour. IPsec is the kernel's to verify.
+func (c authenticator) verify(p wire.Packet, src netip.Addr, sender *neighbor) error {
+	var seen replayGuard
+	if sender != nil {
+		seen = sender.replay
+	}
+	if c.v3 {
+		return c.verifyTrailer(p.Trailer, src, seen.trailers[p.Body.Type()])
+	}
+	return c.verifyHeader(p.Auth, seen.latest)
+}
+
+// verifyTrailer follows RFC 7166 §4.6.
+func (c authenticator) verifyTrailer(t *wire.Trailer, src netip.Addr, latest uint64) error {
+	switch {
+	case t == nil && c.KeyChain == "":
+		return nil
+	case t == nil:
+		return wire.Faultf("auth-type", "authentication mismatch: local %s, received none", c)
+	case c.KeyChain == "":
+		return wire.Faultf("auth-type", "authentication mismatch: local %s, received a trailer", c)
+	}
+	switch key, err := c.chain.Accepting(t.KeyID, time.Now()); {
+	case err != nil:
+		return err
+	case !t.SignedWith(src, trailerKeyOf(key)):
+		return fmt.Errorf("the digest does not match %s key %d", strings.ToUpper(key.Algorithm), t.KeyID)
+	case t.Sequence <= latest && latest != 0:
+		return fmt.Errorf("a replay: sequence number %d after %d", t.Sequence, latest)
+	}
+	return nil
+}
+
+// verifyHeader follows RFC 2328 §D.5.
+func (c authenticator) verifyHeader(auth wire.Auth, latest uint32) error {
 	if auth.Type != c.kind() {
 		return wire.Faultf("auth-type", "authentication mismatch: local %s, received %s", c, auth.Type)
 	}
@@ -159,8 +182,8 @@ func (c authenticator) verify(auth wire.Auth, sender *neighbor) error {
 		return err
 	case !auth.SignedWith(signerOf(key)):
 		return fmt.Errorf("the digest does not match %s key %d", strings.ToUpper(key.Algorithm), auth.KeyID)
-	case sender != nil && auth.Sequence < sender.authSequence:
-		return fmt.Errorf("a replay: sequence number %d after %d", auth.Sequence, sender.authSequence)
+	case auth.Sequence < latest:
+		return fmt.Errorf("a replay: sequence number %d after %d", auth.Sequence, latest)
 	}
 	return nil
 }
@@ -174,4 +197,20 @@ func (c authenticator) accepting(id uint8) (keychain.Key, error) {
 		return keychain.Key{}, fmt.Errorf("MD5 key %d is not configured", id)
 	}
 	return keychain.Key{Secret: secret, Algorithm: keychain.MD5}, nil
+}
+
+// changeIPsec is given the earlier keys. A socket can take new ones, but cannot
+// gain or lose its protection. The neighbours outlive either.
+func (i *iface) changeIPsec(old *ipsec.Config) {
+	switch keys := i.config.auth.IPsec; {
+	case i.state < interfaceWaiting || keys == nil && old == nil:
+	case keys == nil || old == nil:
+		if i.open() {
+			i.announce(true)
+		}
+	default:
+		if err := i.port.rekey(keys); err != nil {
+			i.in.log.Error("the IPsec keys cannot be changed", "interface", i.name, "reason", err.Error())
+		}
+	}
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/selvedge-pe/selvedge/internal/loop"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
 	"github.com/selvedge-pe/selvedge/internal/vpn"
+	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
 )
 
 const customerVRF = "acme"
@@ -15,10 +16,13 @@ const customerVRF = "acme"
 // pe adds a router whose instance is in a VRF. PE n has the endpoint 172.31.0.n.
 func (n *network) pe() *router {
 	r := n.routerIn(customerVRF)
-	r.table.Interfaces.Set(customerVRF, nsm.Interface{
+	r.publish(nsm.Interface{
 		Name: customerVRF, Index: vrfIndex, Up: true, Loopback: true, MTU: 65536, Addresses: []netip.Prefix{hostRoute(r.endpoint())},
 	})
 	r.addConnected(hostRoute(r.endpoint()).String(), customerVRF)
+	if n.Protocol == wire.V3IPv4 {
+		r.addConnected(hostRoute(global(r.endpoint())).String(), customerVRF)
+	}
 	return r
 }
 
@@ -36,7 +40,7 @@ func (r *router) bgp() nsm.Client { return r.table.RIB.Client(nsm.Source{Protoco
 
 // importRoute gives a PE a VPN route from a PE that is not simulated.
 func (r *router) importRoute(prefix string, route nsm.Route) {
-	route.Prefix, route.Distance = netip.MustParsePrefix(prefix), nsm.DistanceIBGP
+	route.Prefix, route.Distance = r.net.prefix(prefix), nsm.DistanceIBGP
 	route.NextHops = []nsm.NextHop{{Kind: nsm.Tunnelled, Gateway: netip.MustParseAddr("10.0.0.99")}}
 	r.bgp().Set(route)
 }

@@ -13,7 +13,7 @@ var (
 )
 
 func (r *router) sessionKey(s *segment, peer *router) nsm.BFDKey {
-	return nsm.BFDKey{VRF: r.vrf, Interface: s.name(), Peer: s.at(peer).address()}
+	return nsm.BFDKey{VRF: r.vrf, Interface: s.name(), Peer: s.net.source(s.at(peer).address())}
 }
 
 // report plays the BFD module.
@@ -23,7 +23,7 @@ func (r *router) report(s *segment, peer *router, state nsm.BFDState, failed boo
 }
 
 func TestOnlyAFailureOfBFDDropsTheNeighbor(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, _, ab, _ := n.chain()
 		for _, interval := range []time.Duration{50 * time.Millisecond, time.Second} {
 			ab.at(a).keys = p2p + "bfd: {interval: " + interval.String() + "}"
@@ -55,7 +55,7 @@ func TestOnlyAFailureOfBFDDropsTheNeighbor(t *testing.T) {
 
 func TestRemainDownOnFailure(t *testing.T) {
 	for _, kind := range []string{p2p, ""} {
-		simulate(t, func(n *network) {
+		simulateAll(t, func(n *network) {
 			a, b := n.router(), n.router()
 			link := n.link(0, kind, a, b)
 			link.at(a).keys += "bfd: {}, remain-down-on-failure: true"
@@ -79,7 +79,7 @@ func TestRemainDownOnFailure(t *testing.T) {
 // RFC 5882 §4.3.
 func TestBFDEndsHelpOnlyIfItIsIndependent(t *testing.T) {
 	for _, independent := range []bool{false, true} {
-		simulate(t, func(n *network) {
+		simulateAll(t, func(n *network) {
 			a, b, c, ab, _ := n.chain()
 			ab.at(a).keys += "bfd: {}"
 			n.run(settle)
@@ -93,7 +93,7 @@ func TestBFDEndsHelpOnlyIfItIsIndependent(t *testing.T) {
 }
 
 func TestBFDEndsOurOwnRestart(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		pe, ce, circuit := n.site(0)
 		circuit.at(pe).keys += "bfd: {}"
 		n.run(settle)

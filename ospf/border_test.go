@@ -16,7 +16,7 @@ func threeAreas(n *network) (inside, border, core *router) {
 }
 
 func TestRangesCondenseHideAndSubstitute(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		inside, border, core := threeAreas(n)
 		border.areaKeys[1] = `ranges: {172.16.0.0/16: {}, 172.16.1.0/24: {not-advertise: true},
 			172.16.2.0/24: {substitute: 192.0.2.0/24, cost: 5, no-discard: true}, 172.30.0.0/16: {}}`
@@ -40,7 +40,7 @@ func TestRangesCondenseHideAndSubstitute(t *testing.T) {
 }
 
 func TestBorderRoutersIgnoreEachOthersRange(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		inside, border, core := threeAreas(n)
 		n.link(1, p2p, inside, core)
 		border.areaKeys[1], core.areaKeys[1] = "ranges: {172.16.0.0/16: {}}", "ranges: {172.16.0.0/16: {}}"
@@ -51,7 +51,7 @@ func TestBorderRoutersIgnoreEachOthersRange(t *testing.T) {
 }
 
 func TestPoliciesFilterSummariesIntoAndOutOfAnArea(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		inside, border, core := threeAreas(n)
 		border.policies = "few: {default: accept, terms: [{match: {prefixes: [172.16.1.1/32, 10.0.0.3/32]}, action: reject}]}"
 		border.areaKeys[1] = "export-policy: few"

@@ -31,7 +31,7 @@ func (in *instance) selectedChanged(batch nsm.Batch[netip.Prefix, nsm.Route]) {
 	}
 	prefixes := make([]netip.Prefix, 0, len(batch.Changes))
 	for _, change := range batch.Changes {
-		if routable(change.Key) {
+		if in.routable(change.Key) {
 			prefixes = append(prefixes, change.Key)
 		}
 		if in.endpoints[change.Key] {

@@ -15,9 +15,10 @@ import (
 type paths struct {
 	intra   routeTable
 	exits   map[wire.AreaID]borders
-	asbrs   map[wire.ID]route     // through the areas that carry type 5 LSAs
-	ranges  map[netip.Prefix]bool // the active ones of this router's areas
-	reached map[wire.ID]bool      // the routers that any path leads to
+	asbrs   map[wire.ID]route        // through the areas that carry type 5 LSAs
+	ranges  map[netip.Prefix]bool    // the active ones of this router's areas
+	reached map[wire.ID]bool         // the routers that any path leads to
+	options map[wire.ID]wire.Options // of the boundary routers
 	// The summaries of heeded areas give routes, and those of crossed ones shorten them.
 	heeded, crossed []*area
 }
@@ -37,9 +38,12 @@ func (in *instance) startSPFTimer() {
 // recalculate asks for what a changed LSA needs (RFC 2328 §16.5, §16.6). Old may be nil.
 func (in *instance) recalculate(l, old *lsa) {
 	switch key := l.Key(); {
-	case key.Router == in.id && key.Type != wire.LSNetwork:
+	case key.Router == in.id && key.Type != wire.LSNetwork && key.Type != wire.LSPrefixes:
 		// Of this router's own LSAs, the calculation reads only those of networks.
-	case !describesPrefix(key.Type):
+	case key.Type == wire.LSLink:
+		in.redescribe()
+		in.scheduleSPF()
+	case !key.Type.OfPrefix():
 		in.scheduleSPF()
 	default:
 		if in.dirty == nil {
@@ -119,22 +123,28 @@ func (in *instance) calculateAll(changed []netip.Prefix) {
 func (in *instance) findPaths() paths {
 	p := paths{
 		intra: routeTable{}, exits: map[wire.AreaID]borders{}, asbrs: map[wire.ID]route{}, ranges: map[netip.Prefix]bool{}, reached: map[wire.ID]bool{},
+		options: map[wire.ID]wire.Options{},
 	}
 	for _, a := range in.areas {
-		b := a.intraAreaRoutes(p.intra, p.reached)
+		b := a.intraAreaRoutes(p)
 		p.exits[a.id] = b
 		if a.heeded() {
 			p.heeded = append(p.heeded, a)
-			a.summarisedASBRs(b, func(id wire.ID, r route) { keepBest(b.asbrs, id, r) })
+			a.summarisedASBRs(b, func(l *lsa, r route) {
+				keepBest(b.asbrs, l.Boundary(), r)
+				if !p.reached[l.Boundary()] {
+					p.options[l.Boundary()] |= l.Header().Options
+				}
+			})
 		}
 		// RFC 2328 §16.3. The ends of a virtual link may forward through this
 		// router, which must not send their packets back along the backbone.
 		if a.id != wire.Backbone && (b.virtual || a.offersShortcut() && !b.noShortcut) {
 			p.crossed = append(p.crossed, a)
 			backbone := p.exits[wire.Backbone].asbrs
-			a.summarisedASBRs(b, func(id wire.ID, through route) {
-				if r, known := backbone[id]; known {
-					backbone[id] = r.shorten(through)
+			a.summarisedASBRs(b, func(l *lsa, through route) {
+				if r, known := backbone[l.Boundary()]; known {
+					backbone[l.Boundary()] = r.shorten(through)
 				}
 			})
 		}
@@ -258,11 +268,11 @@ func (b borders) beyond(l *lsa) (route, bool) {
 }
 
 // summarisedASBRs reports the route that each usable type 4 summary gives.
-func (a *area) summarisedASBRs(b borders, found func(wire.ID, route)) {
+func (a *area) summarisedASBRs(b borders, found func(*lsa, route)) {
 	for key, l := range a.db.lsas {
-		if key.Type == wire.LSASBR && !l.flushed && key.ID != a.in.id && !a.stub {
+		if key.Type == wire.LSASBR && !l.flushed && l.Boundary() != a.in.id && !a.stub {
 			if r, usable := b.beyond(l); usable {
-				found(key.ID, r)
+				found(l, r)
 			}
 		}
 	}

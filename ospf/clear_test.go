@@ -13,7 +13,7 @@ func (r *router) cleared(count int, err error) int {
 }
 
 func TestClearedNeighborComesBackAndDisturbsNoOther(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, c := n.router(), n.router(), n.router()
 		toB, toC := n.link(0, p2p, a, b), n.link(0, p2p, a, c)
 		n.run(settle)

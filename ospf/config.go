@@ -13,11 +13,15 @@ import (
 	"github.com/selvedge-pe/selvedge/internal/nsm"
 	"github.com/selvedge-pe/selvedge/internal/policy"
 	"github.com/selvedge-pe/selvedge/internal/vpn"
+	"github.com/selvedge-pe/selvedge/ospf/internal/ipsec"
 	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
 )
 
 // Config is the configuration of one instance.
 type Config struct {
+	Version       uint8  `json:"version,omitzero" minimum:"2" maximum:"3" doc:"2 for OSPFv2, which is the default, or 3 for OSPFv3 (RFC 5340)."`
+	AddressFamily string `json:"address-family,omitzero" enum:"ipv4,ipv6" doc:"What the instance routes. The default is ipv4 in version 2, and ipv6 in version 3, which can do either (RFC 5838)."`
+
 	RouterID     netip.Addr                 `json:"router-id,omitzero" doc:"The instance's router ID. The default is the router's own."`
 	Areas        map[wire.AreaID]AreaConfig `json:"areas" required:"true" doc:"Areas by ID, written 0.0.0.1 or 1."`
 	Redistribute RedistributeConfig         `json:"redistribute,omitzero" doc:"Other routes to announce as externals."`
@@ -57,7 +61,7 @@ type Config struct {
 	RouteTag      *uint32        `json:"route-tag,omitempty" doc:"On a PE: the VPN route tag; 0 turns it off. The default is 0xD0000000 plus the AS, so a 4-byte AS needs this key."`
 	DefaultMetric uint32         `json:"default-metric,omitzero" minimum:"1" maximum:"16777214" doc:"On a PE: the metric of a VPN route that has no MED. The default is 1."`
 	VPNPolicy     policy.Ref     `json:"vpn-policy,omitzero" match:"route-type,metric,communities" set:"metric,metric-type" doc:"On a PE: which VPN routes are announced to the CEs, and with what metric."`
-	ShamEndpoint  netip.Addr     `json:"sham-endpoint,omitzero" doc:"On a PE: the local end of the sham links. The daemon creates this /32 and exports it in BGP only."`
+	ShamEndpoint  netip.Addr     `json:"sham-endpoint,omitzero" doc:"On a PE: the local end of the sham links. The daemon creates this address and exports it in BGP only."`
 	ShamLinkCost  uint16         `json:"sham-link-cost,omitzero" minimum:"1" doc:"On a PE: the cost of a sham link that sets none. The default is 1."`
 }
 
@@ -89,8 +93,8 @@ type LinkConfig struct {
 	RetransmitInterval config.Duration `json:"retransmit-interval" default:"5s" minimum:"1s" maximum:"1800s" doc:"The wait before what is unanswered is sent again."`
 	TransmitDelay      config.Duration `json:"transmit-delay" default:"1s" minimum:"1s" maximum:"900s" doc:"What crossing the link adds to the age of an LSA."`
 	ReceiveRate        uint32          `json:"receive-rate,omitzero" minimum:"100" maximum:"1000000" doc:"The most packets that are read in a second. The default is 2000 in a VRF and 20000 outside."`
-	Authentication     AuthConfig      `json:"authentication,omitzero" doc:"A password, MD5 keys or a key chain. The default is the area's, or none."`
-	InstanceID         uint8           `json:"instance-id,omitzero" doc:"Tells apart the instances that share a link (RFC 6549). Neighbours must agree."`
+	Authentication     AuthConfig      `json:"authentication,omitzero" doc:"A password, MD5 keys, a key chain or IPsec. The default is the area's, or none."`
+	InstanceID         uint8           `json:"instance-id,omitzero" doc:"Tells apart the instances that share a link (RFC 6549). Neighbours must agree. OSPFv3 takes 0 to 31 for IPv6, and 64 to 95 for IPv4, where the default is 64."`
 	DemandCircuit      *bool           `json:"demand-circuit,omitempty" doc:"Send no refreshes and, if the neighbour agrees, no hellos once it is Full (RFC 1793). The default is true on a virtual link, and on a point-to-point link whose neighbour asks for it."`
 	FloodReduction     *bool           `json:"flood-reduction,omitempty" doc:"Send LSAs with DoNotAge, and no refreshes of this router's own (RFC 4136). The default is the instance's."`
 }
@@ -110,6 +114,8 @@ type InterfaceConfig struct {
 	Neighbors    map[netip.Addr]NeighborConfig `json:"neighbors,omitempty" doc:"On a non-broadcast or point-to-multipoint network: the neighbours by address."`
 	PollInterval config.Duration               `json:"poll-interval,omitzero" minimum:"1s" maximum:"65535s" doc:"Without broadcast: the time between hellos to a neighbour that is down. The default is 60s, or hello-interval if that is longer."`
 
+	LinkLSASuppression bool `json:"link-lsa-suppression,omitzero" doc:"In OSPFv3 for IPv6: issue no link-LSA, on a network without a designated router."`
+
 	BFD        *nsm.BFDConfig `json:"bfd,omitempty" doc:"Watch each neighbour with BFD, and drop it when the session fails."`
 	RemainDown bool           `json:"remain-down-on-failure,omitzero" doc:"With bfd: form no adjacency while the session is down."`
 	LDPSync    *bool          `json:"ldp-sync,omitempty" doc:"Whether this interface waits for LDP. The default is true if the instance has ldp-sync."`
@@ -122,7 +128,8 @@ type AuthConfig struct {
 	Password config.Secret           `json:"password,omitzero" doc:"A password of up to 8 bytes, which is sent in the clear."`
 	MD5Keys  map[uint8]config.Secret `json:"md5-keys,omitempty" doc:"Keys of up to 16 bytes by key ID. A packet signed with any of them is accepted."`
 	SendKey  *uint8                  `json:"send-key,omitempty" doc:"The ID of the key to sign with. It is needed when there are several."`
-	KeyChain string                  `json:"key-chain,omitzero" doc:"The name of one of the instance's key-chains, for HMAC-SHA (RFC 5709) or keys with lifetimes."`
+	KeyChain string                  `json:"key-chain,omitzero" doc:"The name of one of the instance's key-chains, for HMAC-SHA (RFC 5709) or keys with lifetimes. In OSPFv3 it signs the authentication trailer (RFC 7166)."`
+	IPsec    *ipsec.Config           `json:"ipsec,omitempty" doc:"In OSPFv3: keys with which the kernel protects the packets (RFC 4552)."`
 	None     bool                    `json:"none,omitzero" doc:"Authenticate nothing here, whatever the area does."`
 }
 
@@ -229,8 +236,11 @@ func (c Config) Interfaces() map[string][]string {
 // InstanceID returns the instance-id of one of the instance's interfaces.
 func (c Config) InstanceID(name string) uint8 {
 	link, _, _ := c.primary(name)
-	return link.InstanceID
+	return cmp.Or(link.InstanceID, c.firstInstanceID())
 }
+
+// RoutesIPv6 reports whether the instance's routes are IPv6 ones.
+func (c Config) RoutesIPv6() bool { return c.protocol() == wire.V3 }
 
 // primary finds an interface in its own area.
 func (c Config) primary(name string) (InterfaceConfig, wire.AreaID, bool) {
@@ -243,7 +253,7 @@ func (c Config) primary(name string) (InterfaceConfig, wire.AreaID, bool) {
 	return InterfaceConfig{}, 0, false
 }
 
-func (c Config) opaque() bool { return valueOr(c.Opaque, true) }
+func (c Config) opaque() bool { return valueOr(c.Opaque, c.protocol() == wire.V2) }
 
 // elects reports whether the network has a designated router.
 func (c InterfaceConfig) elects() bool { return c.Network == broadcast || c.Network == nonBroadcast }
@@ -273,8 +283,8 @@ const (
 )
 
 func (c Config) routeTag(as uint32) uint32 {
-	if c.RouteTag != nil {
-		return *c.RouteTag
+	if c.RouteTag != nil || c.protocol() != wire.V2 { // RFC 6565 §4.5
+		return valueOr(c.RouteTag, 0)
 	}
 	return automaticTag | as
 }

@@ -12,7 +12,7 @@ import (
 )
 
 func TestRetransmissionsSlowDownForACongestedNeighbor(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, link := pair(n, p2p)
 		n.run(settle)
 		link.filter(func(f frame) bool { return f.Body.Type() == wire.TypeUpdate })
@@ -30,7 +30,7 @@ func TestRetransmissionsSlowDownForACongestedNeighbor(t *testing.T) {
 
 // RFC 5243.
 func TestWhatTheNeighborHasDescribedIsNotDescribedBack(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, _ := pair(n, p2p)
 		a.redistributeMany(1000)
 		n.run(settle)
@@ -45,7 +45,7 @@ func TestWhatTheNeighborHasDescribedIsNotDescribedBack(t *testing.T) {
 }
 
 func TestMaxExchangesMakesNeighborsTakeTurns(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		first, hub, last := n.router(), n.router(), n.router()
 		hub.keys = "max-exchanges: 1"
 		slow := n.link(0, p2p, first, hub)
@@ -64,7 +64,7 @@ func TestMaxExchangesMakesNeighborsTakeTurns(t *testing.T) {
 }
 
 func TestExternalOverflowWithdrawsOwnExternalsUntilThereIsRoom(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, link := pair(n, p2p)
 		a.keys = "redistribute: {static: {}}, external-overflow: {limit: 4, exit-interval: 100s}"
 		b.keys = "redistribute: {static: {}}"
@@ -87,7 +87,7 @@ func TestExternalOverflowWithdrawsOwnExternalsUntilThereIsRoom(t *testing.T) {
 }
 
 func TestOwnExternalsOverflowUntilTheOperatorClearsIt(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, link := pair(n, p2p)
 		a.keys = "redistribute: {static: {}}, external-overflow: {limit: 2}"
 		a.addStatic(outside, "172.16.1.0/24")
@@ -103,7 +103,7 @@ func TestOwnExternalsOverflowUntilTheOperatorClearsIt(t *testing.T) {
 }
 
 func TestLSATimersAndAdjacencyLoggingAreConfigurable(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, link := pair(n, p2p)
 		a.keys, b.keys = "log-adjacency-changes: detail", "log-adjacency-changes: none, backoff: {lsa-arrival: 20s}"
 		n.run(settle)

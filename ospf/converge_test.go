@@ -8,15 +8,18 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
 )
 
 // Fifty routers on wires and LANs lose a tenth of their packets and reorder the
 // rest, while links fail, noticed or not, and routers crash. Then the faults
 // stop, some links stay down, and the loss goes on.
 func TestFiftyRoutersConvergeUnderLossAndFlaps(t *testing.T) {
-	for seed := range uint64(2) {
-		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			simulate(t, func(n *network) {
+	for at, protocol := range []wire.Protocol{wire.V2, wire.V2, wire.V3} {
+		t.Run(fmt.Sprint("seed ", at), func(t *testing.T) {
+			simulateOn(t, protocol, func(n *network) {
+				seed := uint64(at)
 				n.seed = seed
 				random := rand.New(rand.NewPCG(seed, 0))
 				ring, chords := n.randomTopology(random, 50)

@@ -109,7 +109,7 @@ func (db *database) install(content wire.LSA, age wire.Age, by source, from *nei
 	switch {
 	case key.IsGrace() && key.Router != db.in.id:
 		db.link.graceChanged(l)
-	case key.Type.Opaque():
+	case !key.Type.Routed():
 	case changed:
 		l.news = true
 		db.topologyChanged(key, from)

@@ -61,8 +61,12 @@ func (i *iface) debugReceived(src netip.Addr, packet wire.Packet) {
 func summary(body wire.Body) string {
 	switch b := body.(type) {
 	case wire.Hello:
-		return fmt.Sprintf("hello %ds, dead %ds, mask %s, options %s, priority %d, DR %s, BDR %s, hears %s",
-			b.HelloInterval, b.DeadInterval, b.Mask, b.Options, b.Priority, b.DR, b.BDR, some(b.Neighbors, wire.ID.String))
+		link := "mask " + b.Mask.String()
+		if b.Interface != 0 {
+			link = fmt.Sprint("interface ID ", uint32(b.Interface))
+		}
+		return fmt.Sprintf("hello %ds, dead %ds, %s, options %s, priority %d, DR %s, BDR %s, hears %s",
+			b.HelloInterval, b.DeadInterval, link, b.Options, b.Priority, b.DR, b.BDR, some(b.Neighbors, wire.ID.String))
 	case wire.Description:
 		return fmt.Sprintf("MTU %d, sequence %d, init %t, more %t, master %t, describes %s", b.MTU, b.Sequence,
 			b.Flags&wire.FlagInit != 0, b.Flags&wire.FlagMore != 0, b.Flags&wire.FlagMaster != 0, some(b.Headers, instanceName))

@@ -102,9 +102,9 @@ func (db *database) countAgeless(l *lsa, sign int) {
 		db.in.agelessTimer.Within(0)
 	}
 	switch {
-	case l.flushed || h.Options&wire.OptionDC != 0 || db.link != nil:
+	case l.flushed || h.Options&wire.OptionDC != 0 || db.link != nil || !l.HasOptions():
 		return
-	case h.Type != wire.LSASBR || h.ID != h.Router:
+	case h.Type != wire.LSASBR || l.Boundary() != h.Router:
 		if h.Router != db.in.id {
 			db.legacy += sign
 		}
@@ -122,7 +122,7 @@ func (db *database) countAgeless(l *lsa, sign int) {
 func (in *instance) reviewAgeless() {
 	for _, a := range in.areas {
 		if a.needsIndication() {
-			a.db.originate(wire.LSASBR, in.id, a.options()&^wire.OptionDC, wire.SummaryLSA{Metric: wire.Infinity})
+			a.db.originate(wire.LSASBR, in.id, a.options()&^wire.OptionDC, wire.SummaryLSA{Router: in.id, Metric: wire.Infinity})
 		} else {
 			a.db.withdraw(wire.LSASBR, in.id)
 		}

@@ -15,7 +15,7 @@ func (s *segment) count() int {
 }
 
 func TestDemandCircuitFallsSilentAndStillCarriesChanges(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, link := pair(n, p2p+"demand-circuit: true")
 		c := n.router()
 		n.link(0, p2p, b, c)
@@ -43,7 +43,7 @@ func TestDemandCircuitFallsSilentAndStillCarriesChanges(t *testing.T) {
 }
 
 func TestShamLinkAsADemandCircuit(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		s := n.shamSites()
 		s.backdoor.carrier(false)
 		s.pe1.shamTo(s.pe2, "demand-circuit: true")
@@ -61,7 +61,7 @@ func TestShamLinkAsADemandCircuit(t *testing.T) {
 
 // RFC 1793 §2.5: one router without the DC bit, even in another area, ends it.
 func TestFloodReductionYieldsToARouterThatDoesNotKnowIt(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		inside, border, core := threeAreas(n)
 		inside.keys, border.keys = "flood-reduction: true", "flood-reduction: true"
 		link := n.segments[1]
@@ -71,8 +71,8 @@ func TestFloodReductionYieldsToARouterThatDoesNotKnowIt(t *testing.T) {
 		equal(n.t, "updates", len(link.sent(inside, wire.TypeUpdate)), 0)
 		equal(n.t, "hellos", len(link.sent(inside, wire.TypeHello)), 720)
 
-		old := wire.LSAHeader{Key: routerKey(99), Sequence: wire.InitialSequence, Options: wire.OptionE}
-		n.segments[2].forge(border, core, wire.V2.NewLSA(old, wire.RouterLSA{}))
+		old := wire.LSAHeader{Key: wire.Key{Type: wire.LSRouter, ID: 99, Router: 99}, Sequence: wire.InitialSequence, Options: wire.OptionE}
+		n.segments[2].forge(border, core, n.NewLSA(old, wire.RouterLSA{}))
 		n.run(settle)
 		equal(n.t, "indication", inside.lsa(border, "asbr-summary", border.id().String()).Metric, wire.Infinity)
 		equal(n.t, "DoNotAge", border.routerLSA(inside).DoNotAge, false)
@@ -85,7 +85,7 @@ func TestFloodReductionYieldsToARouterThatDoesNotKnowIt(t *testing.T) {
 
 // RFC 1793 §3.2.1.
 func TestDemandCircuitIsConfiguredAtOneEndAndEndsThere(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, link := pair(n, p2p)
 		for _, keys := range []string{"demand-circuit: true", "", "demand-circuit: true", "demand-circuit: false"} {
 			link.at(a).keys = p2p + keys
@@ -124,7 +124,7 @@ func TestVirtualAndMultipointDemandLinksFallSilent(t *testing.T) {
 
 // RFC 4136 §2: whether an LSA is flooded again is for its own router to say.
 func TestFloodReductionPassesOnTheRefreshesOfOthers(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, c, _, bc := n.chain()
 		bc.at(b).keys += "flood-reduction: true"
 		n.run(time.Hour)

@@ -11,9 +11,13 @@ import (
 func (s *segment) wantElected(dr, bdr *router, among ...*router) {
 	t := s.net.t
 	t.Helper()
+	names, network := fmt.Sprint(s.at(dr).address(), " ", s.at(bdr).address()), s.prefix()
+	if s.net.Protocol != wire.V2 {
+		names, network = fmt.Sprint(dr.id(), " ", bdr.id()), wire.ID(s.at(dr).device.Index).String()
+	}
 	for _, r := range among {
 		row := r.on(s)
-		equal(t, fmt.Sprint(r, ": DR and backup"), row.DR+" "+row.BDR, fmt.Sprint(s.at(dr).address(), " ", s.at(bdr).address()))
+		equal(t, fmt.Sprint(r, ": DR and backup"), row.DR+" "+row.BDR, names)
 		for _, other := range among {
 			switch {
 			case other == r:
@@ -24,11 +28,11 @@ func (s *segment) wantElected(dr, bdr *router, among ...*router) {
 			}
 		}
 	}
-	equal(t, "routers in the network-LSA", len(bdr.lsa(dr, "network", s.prefix()).Links), len(among))
+	equal(t, "routers in the network-LSA", len(bdr.lsa(dr, "network", network).Links), len(among))
 }
 
 func TestElectionGoesByPriorityThenID(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, c, d := n.router(), n.router(), n.router(), n.router()
 		lan := n.link(0, "", a, b, c, d)
 		lan.at(a).keys, lan.at(d).keys = "priority: 9", "priority: 0"
@@ -44,7 +48,7 @@ func TestElectionGoesByPriorityThenID(t *testing.T) {
 }
 
 func TestNewcomerNeitherWaitsNorPreempts(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, c := n.router(), n.router(), n.router()
 		lan := n.link(0, "", a, b)
 		n.run(settle)
@@ -55,7 +59,7 @@ func TestNewcomerNeitherWaitsNorPreempts(t *testing.T) {
 }
 
 func TestBackupSucceedsTheDR(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, c, d := n.router(), n.router(), n.router(), n.router()
 		lan := n.link(0, "", a, b, c, d)
 		n.run(settle)
@@ -75,7 +79,7 @@ func TestBackupSucceedsTheDR(t *testing.T) {
 }
 
 func TestDRResignsAtPriorityZero(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, c := n.router(), n.router(), n.router()
 		lan := n.link(0, "", a, b, c)
 		n.run(settle)
@@ -87,7 +91,7 @@ func TestDRResignsAtPriorityZero(t *testing.T) {
 }
 
 func TestHealedLANKeepsOneDR(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, c := n.router(), n.router(), n.router()
 		lan := n.link(0, "", a, b, c)
 		lan.filter(everything)
@@ -106,7 +110,7 @@ func TestHealedLANKeepsOneDR(t *testing.T) {
 }
 
 func TestLANWithoutACandidateFormsNoAdjacency(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b := n.router(), n.router()
 		lan := n.link(0, "priority: 0", a, b)
 		n.run(settle)
@@ -140,7 +144,7 @@ func TestOnlyTheDRFloodsOnALAN(t *testing.T) {
 
 // RFC 2328 §13.4: a network-LSA is this router's by its address, whatever the router ID.
 func TestDRWithANewIDFlushesItsOldNetworkLSA(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b := n.router(), n.router()
 		lan := n.link(0, "", a, b)
 		lan.at(a).keys = "priority: 0"

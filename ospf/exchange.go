@@ -21,7 +21,7 @@ type descriptionID struct {
 
 func identify(d wire.Description) descriptionID {
 	// The L bit belongs to one packet, not to the neighbour.
-	return descriptionID{d.Flags & initialFlags, d.Options &^ wire.OptionL, d.Sequence}
+	return descriptionID{d.Flags & initialFlags, d.Options &^ (wire.OptionL | wire.OptionL3), d.Sequence}
 }
 
 func (n *neighbor) startExchange() {
@@ -81,7 +81,7 @@ func (n *neighbor) repeatDescription() {
 
 // describeMore follows RFC 2328 §10.8.
 func (n *neighbor) describeMore() {
-	count := min(len(n.summary), (n.iface.room()-wire.DescriptionLen)/wire.LSAHeaderLen)
+	count := min(len(n.summary), (n.iface.room()-n.iface.in.proto.Framing().DescriptionLen)/wire.LSAHeaderLen)
 	headers := make([]wire.LSAHeader, 0, count)
 	for key := range n.summary {
 		if len(headers) == count {

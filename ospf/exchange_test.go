@@ -58,7 +58,7 @@ func TestMasterThatBreaksTheRules(t *testing.T) {
 func TestLargeDatabasesAreExchangedOverABadLink(t *testing.T) {
 	for _, sizes := range [][2]int{{1000, 0}, {0, 1000}, {700, 500}} {
 		t.Run(fmt.Sprint(sizes), func(t *testing.T) {
-			simulate(t, func(n *network) {
+			simulateAll(t, func(n *network) {
 				a, b := n.router(), n.router()
 				a.redistributeMany(sizes[0])
 				b.redistributeMany(sizes[1])

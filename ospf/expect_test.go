@@ -32,6 +32,9 @@ func rowsOf[Row any](r *router, view func(context.Context, ...string) ([]Row, er
 	if err != nil {
 		r.net.t.Fatal(err)
 	}
+	if r.net.Protocol != wire.V2 {
+		return rowsIn4(r.net.t, rows)
+	}
 	return rows
 }
 
@@ -45,8 +48,17 @@ func rowOf[Row any](r *router, view func(context.Context, ...string) ([]Row, err
 	return none
 }
 
+// instance does not count the LSAs that have no twin in OSPFv2.
 func (r *router) instance() InstanceRow {
-	return rowOf(r, r.module.Instances, func(row InstanceRow) bool { return row.VRF == r.vrf })
+	row := rowOf(r, r.module.Instances, func(row InstanceRow) bool { return row.VRF == r.vrf })
+	if r.net.Protocol != wire.V2 {
+		for _, l := range rowsOf(r, r.module.Database) {
+			if l.Instance == row.Instance && (l.Type == "link" || l.Type == "intra-area-prefix") {
+				row.LSAs--
+			}
+		}
+	}
+	return row
 }
 
 func (r *router) on(s *segment) InterfaceRow {
@@ -60,7 +72,7 @@ func (r *router) neighbor(other *router) NeighborRow {
 // lsa finds one of origin's LSAs by its type and its prefix or ID.
 func (r *router) lsa(origin *router, kind, name string) LSARow {
 	return rowOf(r, r.module.Database, func(row LSARow) bool {
-		return row.Router == origin.id().String() && row.Type == kind && (row.Prefix == name || row.ID == name)
+		return row.Router == origin.id().String() && row.Type == kind && (kind == "router" || row.Prefix == name || row.ID == name || row.Subject == name)
 	})
 }
 
@@ -69,7 +81,7 @@ func (r *router) routerLSA(origin *router) LSARow {
 }
 
 func (r *router) selected(prefix string) nsm.Route {
-	route, _ := r.table.RIB.Selected.Get(netip.MustParsePrefix(prefix))
+	route, _ := r.table.RIB.Selected.Get(r.net.prefix(prefix))
 	return route
 }
 
@@ -79,7 +91,7 @@ func (r *router) routes() map[string]string {
 	offered := map[string]nsm.Route{}
 	for _, c := range r.table.RIB.Candidates() {
 		if c.Source.Protocol == nsm.OSPF && c.Source.Instance == r.key().Name && c.Distance != discardDistance {
-			offered[c.Prefix.String()] = c.Route
+			offered[in4(c.Prefix.String())] = c.Route
 		}
 	}
 	routes := map[string]string{}
@@ -92,7 +104,7 @@ func (r *router) routes() map[string]string {
 			cost, metric = fmt.Sprintf("%d/%d", row.Type2Cost, row.Cost), row.Type2Cost
 		}
 		routes[row.Prefix] = fmt.Sprintf("%s %s %v", row.Type, cost, row.NextHops)
-		if o := offered[row.Prefix]; o.Metric != metric || !o.ViaSham() && fmt.Sprint(o.NextHops) != fmt.Sprint(row.NextHops) {
+		if o := offered[row.Prefix]; o.Metric != metric || !o.ViaSham() && in4(fmt.Sprint(o.NextHops)) != fmt.Sprint(row.NextHops) {
 			r.net.t.Errorf("%s has %s as %s, but its RIB has %+v", r, row.Prefix, routes[row.Prefix], o)
 		}
 	}
@@ -140,7 +152,9 @@ func (n *network) wantSynchronised(routers ...*router) {
 	n.t.Helper()
 	list := func(r *router) (lsas []string) {
 		for _, l := range rowsOf(r, r.module.Database) {
-			lsas = append(lsas, fmt.Sprint(l.Area, " ", l.Type, " ", l.ID, " ", l.Router, " ", l.Sequence, " ", l.Checksum))
+			if l.Type != "link" {
+				lsas = append(lsas, fmt.Sprint(l.Area, " ", l.Type, " ", l.ID, " ", l.Router, " ", l.Sequence, " ", l.Checksum))
+			}
 		}
 		return lsas
 	}
@@ -163,17 +177,17 @@ func without(list, others []string) []string {
 
 // prefixLSA makes the first instance of a summary or external in a router's name.
 func prefixLSA(origin *router, prefix string, options wire.Options, body wire.LSABody) wire.LSA {
-	p := netip.MustParsePrefix(prefix)
+	p := origin.net.prefix(prefix)
 	h := wire.LSAHeader{
-		Key: wire.Key{ID: wire.IDOf(p.Addr()), Router: origin.id()}, Sequence: wire.InitialSequence, Options: options | externalOptions,
+		Key: wire.Key{ID: wire.IDOf(netip.MustParsePrefix(prefix).Addr()), Router: origin.id()}, Sequence: wire.InitialSequence, Options: options | externalOptions,
 	}
 	switch b := body.(type) {
 	case wire.SummaryLSA:
-		b.Mask = wire.MaskOf(p)
+		b.Mask, b.Prefix = wire.MaskOf(p), wire.Prefix{Prefix: p}
 		h.Type, body = wire.LSSummary, b
 	case wire.ExternalLSA:
-		b.Mask = wire.MaskOf(p)
+		b.Mask, b.Prefix = wire.MaskOf(p), wire.Prefix{Prefix: p}
 		h.Type, body = wire.LSExternal, b
 	}
-	return wire.V2.NewLSA(h, body)
+	return origin.net.NewLSA(h, body)
 }

@@ -16,7 +16,7 @@ type external struct {
 }
 
 func (e external) body(prefix netip.Prefix) wire.ExternalLSA {
-	return wire.ExternalLSA{Mask: wire.MaskOf(prefix), Type2: e.type2, Metric: e.metric, Forward: e.forward, Tag: e.tag}
+	return wire.ExternalLSA{Mask: wire.MaskOf(prefix), Prefix: wire.Prefix{Prefix: prefix}, Type2: e.type2, Metric: e.metric, Forward: e.forward, Tag: e.tag}
 }
 
 // compare is negative if e is preferred.

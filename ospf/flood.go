@@ -73,7 +73,7 @@ func (n *neighbor) receiveLSA(received wire.Aged, r *reply) {
 		r.acks = append(r.acks, h)
 	case recency > 0 && !wanted && have != nil && have.source == flooded && time.Since(have.installed) < i.in.minArrival(): // step 5a
 		n.hold(received)
-	case recency > 0 && limited(h.Key) && h.Age.Seconds() < wire.MaxAge && (have == nil || have.flushed) && i.in.externalsFull():
+	case recency > 0 && limited(received.LSA) && h.Age.Seconds() < wire.MaxAge && (have == nil || have.flushed) && i.in.externalsFull():
 		// RFC 1765 §2.3.1: it is not acknowledged, and so comes again.
 		i.drop(&i.counters.OverLimit, n.address, errors.New("the database has as many externals as external-overflow allows"))
 	case recency > 0:

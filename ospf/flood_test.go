@@ -21,7 +21,7 @@ func (n *network) chain() (a, b, c *router, ab, bc *segment) {
 func (s *segment) instances(r *router) (lsas []wire.Aged, times []time.Time) {
 	for _, f := range s.sent(r, wire.TypeUpdate) {
 		for _, l := range f.Body.(wire.Update).LSAs {
-			if l.LSA.Key() == (wire.Key{Type: wire.LSRouter, ID: r.id(), Router: r.id()}) {
+			if key := l.LSA.Key(); key.Type == wire.LSRouter && key.Router == r.id() {
 				lsas, times = append(lsas, l), append(times, f.at)
 			}
 		}
@@ -54,7 +54,7 @@ func TestUpdateIsRepeatedUntilAcknowledged(t *testing.T) {
 }
 
 func TestLSAsAreRefreshedWithoutACalculation(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, c, ab, bc := n.chain()
 		ab.forget()
 		runs := c.instance().SPFRuns
@@ -68,7 +68,7 @@ func TestLSAsAreRefreshedWithoutACalculation(t *testing.T) {
 }
 
 func TestOrphanedLSAAgesOut(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, c, _, _ := n.chain()
 		a.crash()
 		n.run(58 * time.Minute)
@@ -83,7 +83,7 @@ func TestOrphanedLSAAgesOut(t *testing.T) {
 
 // RFC 2328 §13.4: it outbids the LSAs that it still wants, and flushes the rest.
 func TestRestartedRouterTakesOverItsLSAs(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, c, ab, bc := n.chain()
 		a.keys = "redistribute: {static: {}}"
 		a.addStatic("192.0.2.0/24", "198.51.100.0/24")
@@ -153,7 +153,7 @@ func TestOlderInstanceIsAnsweredWithTheNewer(t *testing.T) {
 }
 
 func TestInstanceThatFollowsTooCloselyIsHeldNotLost(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, _, ab, _ := n.chain()
 		l := prefixLSA(b, "192.0.2.0/24", 0, wire.ExternalLSA{})
 		ab.forge(a, b, l)
@@ -194,7 +194,7 @@ func TestLSABackoff(t *testing.T) {
 }
 
 func TestSPFBackoff(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, _, _, _, _ := n.chain()
 		a.keys = "backoff: {spf-delay: 105ms, spf-hold: 1s, spf-max: 4s}"
 		n.run(settle)
@@ -259,7 +259,7 @@ func TestHastyInstanceIsRepeatedEarly(t *testing.T) {
 
 // RFC 2328 §14: a neighbour in the exchange may yet ask for it.
 func TestFlushedLSAOutlastsAnExchange(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, _, _, _ := n.chain()
 		a.redistributeMany(1)
 		slow := n.link(0, p2p, b, n.router())

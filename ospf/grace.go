@@ -62,10 +62,10 @@ func (in *instance) announceRestart() {
 func (in *instance) repeatGrace() (owed bool) {
 	for i := range in.interfaces() {
 		for _, n := range i.neighbors {
-			if r, listed := n.unacked[in.graceKey()]; listed {
+			if r, listed := n.unacked[i.graceKey()]; listed {
 				owed = true
 				if time.Until(r.due) > graceRepeat {
-					n.acknowledged(in.graceKey())
+					n.acknowledged(i.graceKey())
 					n.expectAck(r.lsa, graceRepeat)
 				}
 			}
@@ -74,19 +74,22 @@ func (in *instance) repeatGrace() (owed bool) {
 	return owed
 }
 
-func (in *instance) graceKey() wire.Key {
-	return wire.Key{Type: wire.LSOpaqueLink, ID: wire.GraceID, Router: in.id}
+func (i *iface) graceKey() wire.Key {
+	if i.in.v3() { // RFC 5187 §2.2
+		return wire.Key{Type: wire.LSGrace, ID: i.interfaceID(), Router: i.in.id}
+	}
+	return wire.Key{Type: wire.LSOpaqueLink, ID: wire.GraceID, Router: i.in.id}
 }
 
 // originateGrace numbers the LSA above those of all earlier runs. After a crash
 // there is no time to learn of a flushed one that a neighbour still holds.
 func (i *iface) originateGrace(reason wire.RestartReason) wire.LSA {
 	body := wire.GraceLSA{Period: uint32(i.in.GracefulRestart.Period.Std() / time.Second), Reason: reason}
-	if !i.single() {
+	if !i.single() && !i.in.v3() {
 		body.Address = i.address.Addr()
 	}
 	sequence := wire.InitialSequence + wire.Sequence(i.in.graceNumber)
-	l := wire.V2.NewLSA(wire.LSAHeader{Key: i.in.graceKey(), Options: i.area.options(), Sequence: sequence}, body)
+	l := i.in.proto.NewLSA(wire.LSAHeader{Key: i.graceKey(), Options: i.area.options(), Sequence: sequence}, body)
 	if o := i.db.origins[l.Key()]; o != nil {
 		o.timer.Stop() // It has flushed an earlier one, and would flush this too.
 	}
@@ -112,7 +115,7 @@ func (in *instance) withdrawGrace() {
 // withdrawGrace also tells the helpers that are not adjacent again, whom flooding would miss.
 func (i *iface) withdrawGrace() {
 	i.port.prefaceHellos(wire.LSA{})
-	if l := i.db.lsas[i.in.graceKey()]; l != nil && !l.flushed {
+	if l := i.db.lsas[i.graceKey()]; l != nil && !l.flushed {
 		i.db.flush(l)
 		i.tellAll(wire.Update{LSAs: []wire.Aged{{LSA: l.LSA, Age: wire.MaxAge}}})
 	}

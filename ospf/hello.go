@@ -24,7 +24,9 @@ func (i *iface) hello() wire.Hello {
 		DR:            i.dr,
 		BDR:           i.bdr,
 	}
-	if !i.routed() {
+	if i.in.v3() {
+		h.Interface = i.interfaceID()
+	} else if !i.routed() {
 		h.Mask = wire.MaskOf(i.address)
 	}
 	for _, n := range i.neighbors {
@@ -56,6 +58,10 @@ func (i *iface) receiveHello(n *neighbor, src netip.Addr, id wire.ID, h wire.Hel
 			return nil, fmt.Errorf("the interface has %d neighbours, which is the limit", maxNeighbors)
 		}
 		n = newNeighbor(i, id, src)
+	}
+	if n.interfaceID != h.Interface {
+		n.interfaceID = h.Interface
+		i.in.redescribe()
 	}
 	n.heard()
 	n.noteOffer(h.Options&wire.OptionDC != 0)
@@ -93,6 +99,8 @@ func (i *iface) agrees(h wire.Hello) error {
 		return wire.Faultf("dead-interval", "dead interval mismatch: local %ds, received %ds", own.DeadInterval, h.DeadInterval)
 	case !i.single() && h.Mask != own.Mask:
 		return wire.Faultf("mask", "network mask mismatch: local %s, received %s", own.Mask, h.Mask)
+	case i.in.proto == wire.V3IPv4 && h.Options&wire.OptionAF == 0: // RFC 5838 §2.4
+		return wire.Faultf("options", "the sender does not know of address families, and would not forward IPv4")
 	case h.Options&wire.OptionN != own.Options&wire.OptionN:
 		return wire.Faultf("options", "area type mismatch: only one of the two has %s as an NSSA", i.area.id)
 	case h.Options&wire.OptionE != own.Options&wire.OptionE:
@@ -103,14 +111,14 @@ func (i *iface) agrees(h wire.Hello) error {
 
 // A candidate is a router as the election sees it.
 type candidate struct {
-	id, address         wire.ID
+	id, name            wire.ID
 	priority            uint8
 	claimsDR, claimsBDR bool
 }
 
 func (n *neighbor) candidate() candidate {
-	address := wire.IDOf(n.address)
-	return candidate{n.id, address, n.priority, n.dr == address, n.bdr == address}
+	name := n.electionName()
+	return candidate{n.id, name, n.priority, n.dr == name, n.bdr == name}
 }
 
 // neighborChange is the event of RFC 2328 §9.2.
@@ -124,7 +132,7 @@ func (i *iface) neighborChange() {
 func (i *iface) elect() {
 	i.waitTimer.Stop()
 	i.events["elections"]++
-	own := wire.IDOf(i.address.Addr())
+	own := i.electionName()
 	var others []candidate
 	for _, n := range i.neighbors {
 		if n.state >= neighborTwoWay {
@@ -153,7 +161,7 @@ func (i *iface) elect() {
 	i.in.redescribe()
 }
 
-// choose is steps 2 and 3 of the election. It returns addresses, or zero for nobody.
+// choose is steps 2 and 3 of the election. It returns names, or zero for nobody.
 func choose(candidates []candidate) (dr, bdr wire.ID) {
 	best := func(qualifies func(candidate) bool) wire.ID {
 		var winner candidate
@@ -162,7 +170,7 @@ func choose(candidates []candidate) (dr, bdr wire.ID) {
 				winner = c
 			}
 		}
-		return winner.address
+		return winner.name
 	}
 	bdr = cmp.Or(
 		best(func(c candidate) bool { return c.claimsBDR && !c.claimsDR }),

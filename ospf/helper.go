@@ -19,7 +19,7 @@ func (n *neighbor) adjacent() bool { return n.state == neighborFull || n.helping
 func (i *iface) graceChanged(l *lsa) {
 	grace, err := l.Grace()
 	at := slices.IndexFunc(i.neighbors, func(n *neighbor) bool {
-		return n.id == l.Key().Router && (i.single() || !grace.Address.IsValid() || n.address == grace.Address)
+		return n.id == l.Key().Router && (i.single() || i.in.v3() || !grace.Address.IsValid() || n.address == grace.Address)
 	})
 	if at < 0 {
 		return

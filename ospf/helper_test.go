@@ -1,13 +1,14 @@
 package ospf
 
 import (
+	"regexp"
 	"testing"
 	"time"
 )
 
 func TestHelperPoliciesOnAPlannedRestart(t *testing.T) {
 	for policy, want := range map[string]string{"planned": "helping", "restart": "helping", "upgrade": "refused"} {
-		simulate(t, func(n *network) {
+		simulateAll(t, func(n *network) {
 			a, b, _, _, _ := n.chain()
 			a.keys = "graceful-restart: {helper: {policy: " + policy + "}}"
 			n.run(settle)
@@ -28,12 +29,12 @@ func TestHelpEnds(t *testing.T) {
 		after      time.Duration
 		want       string
 	}{
-		{"with a change", "", true, time.Second, "the router LSA 10.0.0.1 of 10.0.0.1 changed"},
+		{"with a change", "", true, time.Second, " of 10.0.0.1 changed"},
 		{"with the period, refreshes aside", "", false, 1750 * time.Second, "its grace period ended"},
 		{"with the period, if lenient", "strict-lsa-checking: false", true, 1750 * time.Second, "its grace period ended"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			simulate(t, func(n *network) {
+			simulateAll(t, func(n *network) {
 				a, b, gone, ab, _ := n.chain()
 				b.keys, gone.keys = "graceful-restart: {helper: {"+c.keys+"}}", "graceful-restart: {period: 1800s}"
 				n.run(settle)
@@ -49,7 +50,7 @@ func TestHelpEnds(t *testing.T) {
 				a.wantRoute(gone.loopback(), "intra-area 20", via(ab, b))
 				n.run(min(c.after, 20*time.Second))
 				a.wantNoRoute(gone.loopback())
-				contains(n.t, "log", n.log.String(), "abandoned: "+c.want)
+				equal(n.t, "logged", regexp.MustCompile("abandoned: .*"+c.want).MatchString(n.log.String()), true)
 			})
 		})
 	}
@@ -57,7 +58,7 @@ func TestHelpEnds(t *testing.T) {
 
 // RFC 3623 §3.1, item 2.
 func TestNoHelpAfterAMissedChange(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, c, _, bc := n.chain()
 		c.kill()
 		a.setLoopback(a.loopback(), "192.0.2.1/32")

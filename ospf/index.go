@@ -15,24 +15,21 @@ type prefixIndex struct {
 	forwarded map[*lsa]netip.Addr
 }
 
-func describesPrefix(t wire.LSType) bool {
-	return t == wire.LSSummary || t == wire.LSExternal || t == wire.LSNSSA
-}
-
 // destination reads a summary or an external. It fails for other LSAs, and for
 // a prefix that cannot be routed.
 func (l *lsa) destination() (prefix netip.Prefix, e external, ok bool) {
-	switch key := l.Key(); key.Type {
+	switch l.Key().Type {
 	case wire.LSSummary:
 		body, _ := l.Summary()
-		prefix, ok = body.Mask.Prefix(key.ID)
 		e.metric = body.Metric
 	case wire.LSExternal, wire.LSNSSA:
 		body, _ := l.External()
-		prefix, ok = body.Mask.Prefix(key.ID)
 		e = external{metric: body.Metric, type2: body.Type2, tag: body.Tag, forward: body.Forward}
+	default:
+		return prefix, e, false
 	}
-	return prefix, e, ok && routable(prefix)
+	prefix, ok = l.Destination()
+	return prefix, e, ok && routable(l.Protocol, prefix)
 }
 
 // propagates reports whether it is a type 7 LSA with the P bit.

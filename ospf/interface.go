@@ -2,6 +2,7 @@ package ospf
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"net/netip"
 	"slices"
@@ -49,14 +50,14 @@ type interfaceSettings struct {
 type attachment struct {
 	device   string
 	index    int
-	address  netip.Prefix
+	address  netip.Prefix // that it speaks from
 	loopback bool
 }
 
 // A link is what the bus says of an interface that can be up.
 type link struct {
 	attachment
-	addresses []netip.Prefix // those to announce; address is the first
+	addresses []netip.Prefix // those to announce; in OSPFv2, address is the first
 	linkMTU   int
 	speed     uint32 // in Mbit/s, or zero
 }
@@ -78,7 +79,7 @@ type iface struct {
 
 	state      interfaceState
 	downReason string
-	dr, bdr    wire.ID     // interface addresses
+	dr, bdr    wire.ID     // as the election names them
 	neighbors  []*neighbor // by router ID
 
 	floods []*lsa           // yet to be sent
@@ -120,6 +121,7 @@ func (i *iface) configure(s interfaceSettings) {
 	}
 	i.port.configure(s.InstanceID, s.auth)
 	i.configurePace()
+	i.changeIPsec(old.auth.IPsec)
 	i.refresh()
 	if i.state < interfaceWaiting {
 		return
@@ -149,6 +151,7 @@ func (i *iface) configure(s interfaceSettings) {
 
 func (i *iface) close() {
 	i.withdrawGrace()
+	i.db.flushOwn()
 	i.drainFloods()
 	i.down("it is no longer configured")
 	i.forgetIdle()
@@ -196,11 +199,17 @@ func (i *iface) findLink() (link, string) {
 	if !device.Up {
 		return link{}, cmp.Or(device.Reason, "the link is down")
 	}
-	addresses := slices.DeleteFunc(slices.Clone(device.Addresses), func(p netip.Prefix) bool { return !p.Addr().Is4() })
-	if len(addresses) == 0 {
-		return link{}, "it has no IPv4 address"
+	found := link{attachment{device: i.config.port, index: device.Index, loopback: device.Loopback}, device.AddressesLike(i.in.proto.DefaultRoute().Addr()), device.MTU, device.Speed}
+	switch linkLocal := i.in.v3() && !device.Loopback && !i.config.Passive; {
+	case len(found.addresses) == 0 && (i.in.proto != wire.V3 || !linkLocal):
+		return link{}, fmt.Sprintf("it has no %s address", i.in.proto.Family())
+	case !linkLocal:
+		found.address = found.addresses[0]
+	case !device.LinkLocal.IsValid():
+		return link{}, "it has no usable link-local IPv6 address"
+	default:
+		found.address = netip.PrefixFrom(device.LinkLocal, 64)
 	}
-	found := link{attachment{i.config.port, device.Index, addresses[0], device.Loopback}, addresses, device.MTU, device.Speed}
 	if i.config.secondary {
 		found.addresses = nil // RFC 5185 §2.7
 		return found, i.whyNoPrimary()
@@ -236,9 +245,9 @@ func (i *iface) up() {
 // open gives the interface a new socket, or takes it down.
 func (i *iface) open() bool {
 	i.port.close()
-	binding := rawip.Binding{Device: i.device, Index: i.index, Local: i.address.Addr()}
-	if !i.routed() {
-		binding.Groups = []netip.Addr{wire.AllSPFRouters, wire.AllDRouters}
+	binding := rawip.Binding{Device: i.device, Index: i.index, Local: i.address.Addr(), IPsec: i.config.auth.IPsec}
+	if f := i.in.proto.Framing(); !i.routed() {
+		binding.Groups = []netip.Addr{f.AllSPFRouters, f.AllDRouters}
 	}
 	conn, err := i.in.module.open(binding)
 	if err != nil {
@@ -246,7 +255,7 @@ func (i *iface) open() bool {
 		i.reopenTimer.Reset(reopenInterval)
 		return false
 	}
-	i.port.open(conn)
+	i.port.open(conn, binding.Local)
 	i.in.readers.Go(func() { i.read(conn) })
 	return true
 }
@@ -314,11 +323,6 @@ func (i *iface) mtu() uint16 {
 	return cmp.Or(i.config.MTU, uint16(min(i.linkMTU, math.MaxUint16)))
 }
 
-const (
-	ipHeaderLen = 20
-	minimumMTU  = 576
-)
-
 // room is how many bytes of body fit a packet that every neighbour can take.
 func (i *iface) room() int {
 	size := i.linkMTU
@@ -330,5 +334,6 @@ func (i *iface) room() int {
 			size = min(size, int(n.mtu))
 		}
 	}
-	return max(size, minimumMTU) - ipHeaderLen - wire.HeaderLen - i.config.auth.overhead()
+	f := i.in.proto.Framing()
+	return max(size, f.MinMTU) - f.Headers - i.config.auth.overhead()
 }

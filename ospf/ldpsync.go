@@ -78,7 +78,7 @@ func (i *iface) awaitedLabels(adjacent bool) string {
 // bypassed reports whether a LAN that is not announced can be reached another way,
 // so that it is no cut-edge (RFC 6138 §4).
 func (i *iface) bypassed() bool {
-	root := vertex{linkstate.Router, i.in.id}
+	root := routerVertex(i.in.id)
 	for v := range i.area.topology().graph(root).ShortestPaths(root).All() {
 		if v.kind == linkstate.Router && slices.ContainsFunc(i.neighbors, func(n *neighbor) bool { return n.id == v.id && n.adjacent() }) {
 			return true

@@ -59,7 +59,7 @@ func TestLinkWithoutLDPIsTheLastResort(t *testing.T) {
 }
 
 func TestHoldDownRunsFromTheAdjacency(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		x := n.triangle(p2p)
 		x.a.keys = "ldp-sync: {hold-down: 30s}"
 		x.a.bus.LabelSync.Set("e1", "there is no session")
@@ -79,7 +79,7 @@ func TestHoldDownRunsFromTheAdjacency(t *testing.T) {
 // RFC 6138: b has no ldp-sync, and still sends nothing to a over the LAN.
 func TestLANIsJoinedOnlyWithLDPOrAsTheOnlyWay(t *testing.T) {
 	for _, roles := range []string{"priority: 0", "priority: 9"} {
-		simulate(t, func(n *network) {
+		simulateAll(t, func(n *network) {
 			x := n.triangle("")
 			x.a.keys, x.direct.at(x.a).keys = "ldp-sync: {}", roles
 			x.a.bus.LabelSync.Set("e1", "there is no session")
@@ -109,7 +109,7 @@ func TestLANIsJoinedOnlyWithLDPOrAsTheOnlyWay(t *testing.T) {
 }
 
 func TestCostsOutlastARestartUntilLDPIsBack(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		x := n.triangle(p2p)
 		a, ldp := x.a, nsm.Task{Stage: nsm.Transport}
 		a.keys = "ldp-sync: {}"

@@ -121,7 +121,7 @@ func TestEndlessDescriptionIsBounded(t *testing.T) {
 }
 
 func TestPacketsAreReadAtTheirRate(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, _, ab, _ := n.chain()
 		ab.at(a).keys += "receive-rate: 100"
 		n.run(settle)

@@ -16,7 +16,7 @@ func hubAndSpokes(n *network, kind string) (hub *router, cloud *segment) {
 	cloud = n.link(0, "priority: 0, network: "+kind, hub, n.router(), n.router())
 	cloud.at(hub).keys = "neighbors: {10.1.1.2: {}, 10.1.1.3: {}}, network: " + kind
 	cloud.filter(func(f frame) bool {
-		return f.to.IsMulticast() || f.Router != hub.id() && f.to != cloud.at(hub).address()
+		return f.to.IsMulticast() || f.Router != hub.id() && f.to != n.source(cloud.at(hub).address())
 	})
 	return hub, cloud
 }
@@ -26,7 +26,7 @@ func (r *router) statistic(link, counter string) uint64 {
 }
 
 func TestNonBroadcastNetworkElectsByUnicastAndPollsTheDead(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		hub, cloud := hubAndSpokes(n, nonBroadcast)
 		a, b := n.routers[1], n.routers[2]
 		n.run(settle)
@@ -40,7 +40,7 @@ func TestNonBroadcastNetworkElectsByUnicastAndPollsTheDead(t *testing.T) {
 		n.run(10 * time.Minute)
 		hellos := map[string]int{}
 		for _, f := range cloud.sent(hub, wire.TypeHello) {
-			hellos[f.to.String()]++
+			hellos[in4(f.to.String())]++
 		}
 		equal(n.t, "hellos", fmt.Sprint(hellos), "map[10.1.1.2:60 10.1.1.3:10]")
 		b.start()
@@ -50,7 +50,7 @@ func TestNonBroadcastNetworkElectsByUnicastAndPollsTheDead(t *testing.T) {
 }
 
 func TestPointToMultipointRoutesSpokesThroughTheHub(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		hub, cloud := hubAndSpokes(n, multipointUnicast)
 		a, b := n.routers[1], n.routers[2]
 		n.run(settle)
@@ -63,7 +63,7 @@ func TestPointToMultipointRoutesSpokesThroughTheHub(t *testing.T) {
 }
 
 func TestPointToMultipointFindsNeighborsByMulticast(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, c := n.router(), n.router(), n.router()
 		cloud := n.link(0, "network: point-to-multipoint", a, b, c)
 		n.run(10 * time.Second)
@@ -88,7 +88,7 @@ func sharedLink(n *network, keys string) (a, c *router, link *segment) {
 
 func TestMultiAreaAdjacencyMakesOneLinkServeTwoAreas(t *testing.T) {
 	for _, keys := range []string{p2p, "authentication: {password: secret}"} {
-		simulate(t, func(n *network) {
+		simulateAll(t, func(n *network) {
 			a, c, link := sharedLink(n, keys)
 			b := n.routers[1]
 			n.run(settle)
@@ -104,11 +104,11 @@ func TestMultiAreaAdjacencyMakesOneLinkServeTwoAreas(t *testing.T) {
 }
 
 func TestInstanceIDsKeepInstancesApartOnOneLink(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateEach(t, func(n *network) {
 		a, b, c := n.router(), n.router(), n.router()
 		link := n.link(0, p2p, a, b, c)
 		link.at(c).keys = p2p + "instance-id: 7"
-		a.others = map[InstanceKey]Config{{Name: "second"}: mustParse(n.t, "areas: {0: {interfaces: {e1: {"+link.at(c).keys+"}}}}", false)}
+		a.others = map[InstanceKey]Config{{Name: "second"}: n.parse("areas: {0: {interfaces: {e1: {"+link.at(c).keys+"}}}}", false)}
 		n.run(settle)
 		n.wantFull(a, b)
 		n.wantFull(a, c)
@@ -117,11 +117,11 @@ func TestInstanceIDsKeepInstancesApartOnOneLink(t *testing.T) {
 		equal(n.t, "rejected", a.on(link).Rejected, 0)
 		contains(n.t, "reason", b.on(link).Reason, "instance ID mismatch: local 0, received 7")
 		equal(n.t, "counted", b.statistic("e1", "dropped-instance-id"), b.on(link).Rejected)
-	})
+	}, wire.V2, wire.V3)
 }
 
 func TestInterfaceKnobsApplyLive(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, link := pair(n, p2p)
 		c := n.router()
 		quiet := n.link(0, p2p, a, c)
@@ -143,7 +143,7 @@ func TestInterfaceKnobsApplyLive(t *testing.T) {
 }
 
 func TestFilteredInterfaceGetsNoLSAsUntilTheFilterGoes(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, link := pair(n, p2p)
 		link.at(a).keys = p2p + "filter-lsas: true"
 		n.run(settle)
@@ -217,7 +217,7 @@ func TestKeyChainRollsOverWithoutLossAndKeepsItsLastKey(t *testing.T) {
 }
 
 func TestClearingDatabasesOwnLSAsAndOneInterface(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, link := pair(n, p2p)
 		other := n.link(0, p2p, a, n.router())
 		n.run(settle)

@@ -68,7 +68,7 @@ func (s *segment) join(r *router, area int, keys string) *end {
 	return e
 }
 
-func (e *end) publish() { e.router.table.Interfaces.Set(e.device.Name, e.device) }
+func (e *end) publish() { e.router.publish(e.device) }
 
 func (e *end) address() netip.Addr { return e.device.Addresses[0].Addr() }
 
@@ -110,7 +110,7 @@ func (s *segment) forget() {
 
 // inject hands a router bytes as if they had come from an address on the segment.
 func (s *segment) inject(to *router, from netip.Addr, payload []byte) {
-	s.deliver(to, rawip.Datagram{Src: from, Dst: wire.AllSPFRouters, Index: s.at(to).device.Index, Payload: payload})
+	s.deliver(to, rawip.Datagram{Src: from, Dst: s.net.Framing().AllSPFRouters, Index: s.at(to).device.Index, Payload: payload})
 }
 
 func (s *segment) deliver(to *router, d rawip.Datagram) {
@@ -129,8 +129,21 @@ func (s *segment) forge(to, from *router, lsas ...wire.LSA) {
 	for _, l := range lsas {
 		update.LSAs = append(update.LSAs, wire.Aged{LSA: l, Age: l.Header().Age})
 	}
+	s.say(to, from, update)
+}
+
+// say hands a router an unsigned packet in the name of its neighbour.
+func (s *segment) say(to, from *router, body wire.Body) {
 	e := s.at(from)
-	s.inject(to, e.address(), wire.Packet{Router: from.id(), Area: wire.AreaID(e.area), Body: update}.Encode(wire.MD5Key{}))
+	packet, src := wire.Packet{Router: from.id(), Area: wire.AreaID(e.area), Body: body}, s.net.source(e.address())
+	if s.net.Protocol == wire.V3IPv4 {
+		packet.Instance = wire.FirstIPv4Instance
+	}
+	if s.net.Protocol == wire.V2 {
+		s.inject(to, src, packet.Encode(nil))
+	} else {
+		s.inject(to, src, packet.Encode3(src, wire.AllSPFRouters6, wire.TrailerKey{}))
+	}
 }
 
 func (s *segment) open(r *router, b rawip.Binding) *socket {
@@ -177,7 +190,7 @@ func (c *socket) Write(payload []byte, to netip.Addr) error {
 	if len(c.binding.Groups) == 0 && s != s.net.core {
 		s = s.net.segments[to.As4()[2]] // A virtual link's packet is routed to its last segment.
 	}
-	f := frame{c.inspect(payload), to, time.Now()}
+	f := frame{c.inspect(payload, to), to, time.Now()}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.frames = append(s.frames, f)
@@ -200,9 +213,12 @@ func (c *socket) Write(payload []byte, to netip.Addr) error {
 }
 
 // inspect holds every packet of every test to its form and to the link's MTU.
-func (c *socket) inspect(payload []byte) wire.Packet {
-	t := c.segment.net.t
-	packet, err := wire.Decode(payload)
+func (c *socket) inspect(payload []byte, to netip.Addr) wire.Packet {
+	t, p, ipHeaderLen := c.segment.net.t, wire.V2, 20
+	if to.Is6() {
+		p, ipHeaderLen = wire.V3, 40
+	}
+	packet, err := p.Decode(payload, c.binding.Local, to)
 	if err != nil {
 		t.Errorf("%s sent a malformed packet: %v", c.router, err)
 	}

@@ -37,6 +37,8 @@ type neighbor struct {
 	iface   *iface
 	id      wire.ID
 	address netip.Addr
+	// interfaceID is what an OSPFv3 neighbour calls the link.
+	interfaceID wire.ID
 
 	state     neighborState
 	since     time.Time
@@ -44,11 +46,11 @@ type neighbor struct {
 	demand    demandOffer
 	reprieved bool // its dead interval has been extended
 
-	priority     uint8
-	dr, bdr      wire.ID // as its hellos have them
-	mtu          uint16  // as its descriptions have it
-	authSequence uint32
-	ddSequence   uint32
+	priority   uint8
+	dr, bdr    wire.ID // as its hellos have them
+	mtu        uint16  // as its descriptions have it
+	replay     replayGuard
+	ddSequence uint32
 	adjacency
 	session *session // nil without BFD
 
@@ -205,8 +207,8 @@ func (n *neighbor) reviewAdjacency() {
 	}
 }
 
-func (n *neighbor) isDR() bool  { return wire.IDOf(n.address) == n.iface.dr }
-func (n *neighbor) isBDR() bool { return wire.IDOf(n.address) == n.iface.bdr }
+func (n *neighbor) isDR() bool  { return n.electionName() == n.iface.dr }
+func (n *neighbor) isBDR() bool { return n.electionName() == n.iface.bdr }
 
 // destination is where packets for this neighbour alone go (RFC 2328 §8.1).
 func (n *neighbor) destination() netip.Addr {

@@ -30,7 +30,7 @@ func TestPointToPointConvergesWithinASecond(t *testing.T) {
 }
 
 func TestSilentNeighborGoesDownAfterTheDeadInterval(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b := n.router(), n.router()
 		n.link(0, p2p+"hello-interval: 1s, dead-interval: 7s", a, b)
 		n.run(settle)
@@ -44,7 +44,7 @@ func TestSilentNeighborGoesDownAfterTheDeadInterval(t *testing.T) {
 }
 
 func TestOneWayLinkCarriesNoRoutes(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b := n.router(), n.router()
 		link := n.link(0, p2p, a, b)
 		n.run(settle)
@@ -93,7 +93,7 @@ func (e *end) readdress(addresses ...string) {
 }
 
 func TestPointToPointTakesOneNeighbor(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b := n.router(), n.router()
 		link := n.link(0, p2p, a, b)
 		n.run(settle)
@@ -118,7 +118,7 @@ func TestMTUMismatch(t *testing.T) {
 					large.device.MTU = 1600
 					large.publish()
 					large.router.redistributeMany(300)
-					link.filter(func(f frame) bool { return ipHeaderLen+len(f.Encode(wire.MD5Key{})) > 1500 })
+					link.filter(func(f frame) bool { return 20+len(f.Encode(wire.MD5Key{})) > 1500 })
 					n.run(settle)
 					small.router.wantNeighbor(large.router, "ExStart")
 					reason := fmt.Sprintf("MTU mismatch: local 1500, %s signals 1600", large.router.id())
@@ -146,7 +146,7 @@ func (r *router) redistributeMany(count int) {
 // The loop is held up for longer than the dead interval. Its hellos still
 // leave, and those that arrived meanwhile still count.
 func TestBusyInstanceKeepsItsAdjacency(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b := n.router(), n.router()
 		n.link(0, p2p+"hello-interval: 1s", a, b)
 		n.run(settle)
@@ -160,7 +160,7 @@ func TestBusyInstanceKeepsItsAdjacency(t *testing.T) {
 
 // Nothing in a hello names the network type, so the two become adjacent in vain.
 func TestNetworkTypeMismatchIsNamed(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b := n.router(), n.router()
 		n.link(0, "", a, b).at(a).keys = p2p
 		n.run(settle)
@@ -188,7 +188,7 @@ func TestNeighborsAreLimited(t *testing.T) {
 
 // RFC 4222 §2.
 func TestUpdatesStandInForLostHellos(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, _, ab, _ := n.chain()
 		ab.filter(func(f frame) bool { return f.Body.Type() == wire.TypeHello })
 		a.flap(settle)

@@ -25,14 +25,14 @@ func (i *iface) routed() bool { return i.sham() || i.virtual() }
 
 // allRouters is where packets for every neighbour go, unless they are sent one by one.
 func (i *iface) allRouters() netip.Addr {
-	return cmp.Or(i.config.remote, i.config.partner, i.path.remote, wire.AllSPFRouters)
+	return cmp.Or(i.config.remote, i.config.partner, i.path.remote, i.in.proto.Framing().AllSPFRouters)
 }
 
 // floodAddresses is where updates and delayed acknowledgments go (RFC 2328 §13.3).
 func (i *iface) floodAddresses() (to []netip.Addr) {
 	switch {
 	case i.config.Network == broadcast && !i.designated():
-		return []netip.Addr{wire.AllDRouters}
+		return []netip.Addr{i.in.proto.Framing().AllDRouters}
 	case i.config.Network == broadcast || i.single():
 		return []netip.Addr{i.allRouters()}
 	}
@@ -91,18 +91,17 @@ func (i *iface) whoIsMissing() string {
 
 // linkTo is the router-LSA's link to an adjacent neighbour (RFC 2328 §12.4.1).
 func (i *iface) linkTo(n *neighbor) ownLink {
-	l := ownLink{kind: wire.LinkPointToPoint, id: n.id, data: wire.IDOf(i.address.Addr()), hop: nsm.NextHop{Interface: i.device, Gateway: n.address}}
+	l := ownLink{kind: wire.LinkPointToPoint, id: n.id, peer: n.interfaceID, data: i.linkData(), hop: nsm.NextHop{Interface: i.device, Gateway: n.gateway()}}
 	var raised string
 	if l.cost, raised = i.linkCost(); raised == "" {
 		l.cost = cmp.Or(i.config.Neighbors[n.address].Cost, l.cost)
 	}
 	switch {
 	case i.sham():
-		// RFC 4577 §4.2.7.3: an unnumbered link.
-		l.data, l.hop = i.shamIndex, nsm.NextHop{Kind: nsm.Sham, Gateway: i.config.remote}
+		l.hop = nsm.NextHop{Kind: nsm.Sham, Gateway: i.config.remote}
 	case i.virtual():
 		l.kind, l.hop = wire.LinkVirtual, i.path.hop
-	case i.config.secondary:
+	case i.config.secondary && !i.in.v3():
 		l.data = wire.IDOf(n.address) // RFC 5185 §2.7
 	}
 	return l

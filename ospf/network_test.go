@@ -1,6 +1,7 @@
 package ospf
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -31,11 +32,12 @@ const (
 
 // A network is real modules on simulated links, under a simulated clock.
 type network struct {
+	dialect
 	t        *testing.T
 	seed     uint64
 	routers  []*router
 	segments []*segment
-	core     *segment // carries sham links
+	core     *segment // carries sham links, and OSPFv3's virtual links
 	log      logBuffer
 	panics   int // that the test has caused
 }
@@ -61,8 +63,13 @@ func (b *logBuffer) String() string {
 // that supervision would hide.
 func simulate(t *testing.T, body func(n *network)) {
 	t.Helper()
+	simulateOn(t, wire.V2, body)
+}
+
+func simulateOn(t *testing.T, p wire.Protocol, body func(n *network)) {
+	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
-		n := &network{t: t}
+		n := &network{t: t, dialect: dialect{p}}
 		n.core = n.segment()
 		defer func() {
 			for _, r := range n.routers {
@@ -122,6 +129,8 @@ type router struct {
 	policies string // prefix lists and policies, in YAML
 	others   map[InstanceKey]Config
 	applied  string
+
+	unnumbered6 bool // its links have only link-local IPv6 addresses
 }
 
 // router adds the next router, counted from 1.
@@ -149,7 +158,18 @@ func (r *router) setLoopback(addresses ...string) {
 	for _, address := range addresses {
 		lo.Addresses = append(lo.Addresses, netip.MustParsePrefix(address))
 	}
-	r.table.Interfaces.Set("lo", lo)
+	r.publish(lo)
+}
+
+// publish gives the link IPv6 addresses to match its IPv4 ones.
+func (r *router) publish(device nsm.Interface) {
+	for _, address := range device.Addresses {
+		if !r.unnumbered6 || device.Loopback {
+			device.Addresses6 = append(device.Addresses6, in6(address))
+		}
+		device.LinkLocal = cmp.Or(device.LinkLocal, linkLocal(address.Addr()))
+	}
+	r.table.Interfaces.Set(device.Name, device)
 }
 
 func (r *router) key() InstanceKey { return InstanceKey{r.vrf, "test"} }
@@ -184,7 +204,7 @@ func (r *router) crash() {
 }
 
 func (r *router) open(b rawip.Binding) (rawip.Conn, error) {
-	if b.Index == vrfIndex {
+	if b.Index < firstPortIndex {
 		return r.net.core.open(r, b), nil
 	}
 	return r.net.segments[b.Index-firstPortIndex].open(r, b), nil
@@ -214,7 +234,7 @@ func (r *router) apply() {
 		return
 	}
 	r.applied = text + r.policies
-	instances := map[string]map[string]Config{r.vrf: {r.key().Name: r.bind(mustParse(r.net.t, text, r.vrf != nsm.Global))}}
+	instances := map[string]map[string]Config{r.vrf: {r.key().Name: r.bind(r.net.parse(text, r.vrf != nsm.Global))}}
 	for key, c := range r.others {
 		if instances[key.VRF] == nil {
 			instances[key.VRF] = map[string]Config{}
@@ -226,7 +246,7 @@ func (r *router) apply() {
 
 func (r *router) bind(c Config) Config {
 	r.net.t.Helper()
-	definitions, problems := config.Decode[policy.Definitions]("policies.yaml", []byte("{policies: {"+r.policies+"}}"))
+	definitions, problems := config.Decode[policy.Definitions]("policies.yaml", []byte("{policies: {"+r.net.addresses(r.policies)+"}}"))
 	if policy.Check(c, policy.Scope{definitions}, problems); problems.Err() != nil {
 		r.net.t.Fatal(problems.Err())
 	}
@@ -241,11 +261,11 @@ func parse(text string, inVRF bool, as uint32) (Config, error) {
 	return c, problems.Err()
 }
 
-func mustParse(t *testing.T, text string, inVRF bool) Config {
-	t.Helper()
-	c, err := parse(text, inVRF, providerAS)
+func (n *network) parse(text string, inVRF bool) Config {
+	n.t.Helper()
+	c, err := parse(n.instance(text), inVRF, providerAS)
 	if err != nil {
-		t.Fatalf("%s: %v", text, err)
+		n.t.Fatalf("%s: %v", text, err)
 	}
 	return c
 }
@@ -263,15 +283,23 @@ func (r *router) statics() nsm.Client { return r.table.RIB.Client(nsm.Source{Pro
 func (r *router) addStatic(prefixes ...string) {
 	for _, prefix := range prefixes {
 		r.statics().Set(nsm.Route{
-			Prefix: netip.MustParsePrefix(prefix), Distance: nsm.DistanceStatic, NextHops: []nsm.NextHop{{Kind: nsm.Discard}},
+			Prefix: r.net.prefix(prefix), Distance: nsm.DistanceStatic, NextHops: []nsm.NextHop{{Kind: nsm.Discard}},
 		})
 	}
 }
 
-func (r *router) deleteStatic(prefix string) { r.statics().Delete(netip.MustParsePrefix(prefix)) }
+func (r *router) addStaticOfOtherFamily() {
+	prefix := netip.MustParsePrefix("2001:db8::/32")
+	if r.net.Protocol == wire.V3 {
+		prefix = netip.MustParsePrefix(outside)
+	}
+	r.statics().Set(nsm.Route{Prefix: prefix, Distance: nsm.DistanceStatic, NextHops: []nsm.NextHop{{Kind: nsm.Discard}}})
+}
+
+func (r *router) deleteStatic(prefix string) { r.statics().Delete(r.net.prefix(prefix)) }
 
 func (r *router) addConnected(prefix, device string) {
 	r.table.RIB.Client(nsm.Source{Protocol: nsm.Connected}).Set(nsm.Route{
-		Prefix: netip.MustParsePrefix(prefix), NextHops: []nsm.NextHop{{Interface: device}},
+		Prefix: r.net.prefix(prefix), NextHops: []nsm.NextHop{{Interface: device}},
 	})
 }

@@ -106,7 +106,7 @@ func (a *area) forwardingAddress() (best netip.Addr) {
 	}
 	rank := 0
 	for _, i := range a.interfaces {
-		if i.state == interfaceDown || len(i.addresses) == 0 || a.in.hidden[i.address.Masked()] {
+		if i.state == interfaceDown || len(i.addresses) == 0 || a.in.hidden[i.addresses[0].Masked()] {
 			continue
 		}
 		own := 2
@@ -116,7 +116,7 @@ func (a *area) forwardingAddress() (best netip.Addr) {
 			own = 1
 		}
 		if own > rank {
-			best, rank = i.address.Addr(), own
+			best, rank = i.addresses[0].Addr(), own
 		}
 	}
 	return best
@@ -128,7 +128,7 @@ func (a *area) advertiseExternal(prefix netip.Prefix, e external, wanted bool) {
 	in, c := a.in, a.config
 	options := a.options() | in.downBit()
 	switch {
-	case in.abr && prefix == defaultRoute && c.defaultRoute() == defaultByNSSA:
+	case in.abr && prefix == in.proto.DefaultRoute() && c.defaultRoute() == defaultByNSSA:
 		e, wanted = external{metric: in.drained(cmp.Or(c.DefaultCost, 1)), type2: c.NSSA.DefaultMetricType != 1, tag: in.tag}, true
 	case c.NSSA.NoRedistribution:
 		wanted = false

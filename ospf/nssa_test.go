@@ -32,7 +32,7 @@ func (r *router) discards(prefix string) bool {
 }
 
 func TestHighestBorderRouterTranslatesTheNSSAsExternals(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		asbr, low, high, core := nssaNetwork(n)
 		core.keys = "redistribute: {static: {}}"
 		core.addStatic("198.51.100.0/24")
@@ -60,7 +60,7 @@ func TestHighestBorderRouterTranslatesTheNSSAsExternals(t *testing.T) {
 }
 
 func TestDeposedTranslatorCarriesOnForTheStabilityInterval(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		_, low, high, core := nssaNetwork(n)
 		n.run(2 * settle)
 		low.areaKeys[1] = "type: nssa, nssa: {translator: always}"
@@ -73,7 +73,7 @@ func TestDeposedTranslatorCarriesOnForTheStabilityInterval(t *testing.T) {
 }
 
 func TestNSSARangesCondenseOrHideTranslations(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		asbr, low, high, core := nssaNetwork(n)
 		asbr.addStatic("172.16.1.0/24", "172.16.2.0/24", "172.17.0.0/24")
 		low.areaKeys[1] = "type: nssa, nssa: {ranges: {172.16.0.0/16: {tag: 9}, 172.17.0.0/16: {not-advertise: true}, 192.0.2.0/24: {}}}"
@@ -90,7 +90,7 @@ func TestNSSARangesCondenseOrHideTranslations(t *testing.T) {
 }
 
 func TestBorderRoutersOwnExternalsEnterTheNSSAUnlessTurnedOff(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		asbr, low, high, core := nssaNetwork(n)
 		const own = "198.51.100.0/24"
 		low.keys = "redistribute: {static: {}}"
@@ -109,7 +109,7 @@ func TestBorderRoutersOwnExternalsEnterTheNSSAUnlessTurnedOff(t *testing.T) {
 
 func TestNoSummaryLeavesOnlyTheDefaultRoute(t *testing.T) {
 	for _, kind := range []string{"stub", "nssa"} {
-		simulate(t, func(n *network) {
+		simulateAll(t, func(n *network) {
 			inside, border, core := n.router(), n.router(), n.router()
 			link := n.link(1, p2p, inside, border)
 			n.link(0, p2p, border, core)
@@ -126,7 +126,7 @@ func TestNoSummaryLeavesOnlyTheDefaultRoute(t *testing.T) {
 }
 
 func TestNSSAAndStubRoutersSayWhyTheyDoNotMeet(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b := n.router(), n.router()
 		link := n.link(1, p2p, a, b)
 		a.areaKeys[1], b.areaKeys[1] = "type: nssa", "type: stub"
@@ -138,7 +138,7 @@ func TestNSSAAndStubRoutersSayWhyTheyDoNotMeet(t *testing.T) {
 
 // RFC 4577 §4.2.8.1: type 7 with DN and the tag on the way down, and route type 7 on the way up.
 func TestNSSAAsThePECEArea(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		pe, other, ce := n.pe(), n.pe(), n.router()
 		link := n.attach(1, pe, ce)
 		n.attach(1, other, ce)
@@ -153,7 +153,7 @@ func TestNSSAAsThePECEArea(t *testing.T) {
 		up := pe.selected(outside).OSPF
 		equal(n.t, "route type", fmt.Sprint(up.Type == vpn.NSSA, up.Type1Metric), "true true")
 		down := ce.lsa(pe, "nssa", remote)
-		equal(n.t, "marks", fmt.Sprint(down.DN, down.Tag), fmt.Sprint(true, automaticTag|providerAS))
+		equal(n.t, "marks", fmt.Sprint(down.DN, down.Tag), fmt.Sprint(true, n.routeTag()))
 		ce.wantRoute(remote, "nssa-2 33/10", via(link, pe))
 		other.wantNoRoute(remote)
 		pe.wantNoLSA(pe, "external", outside)

@@ -11,18 +11,22 @@ func (in *instance) describeCapabilities() {
 	if in.GracefulRestart.Helper.Policy != "never" {
 		can |= wire.CanHelp
 	}
-	announce := func(db *database, t wire.LSType, options wire.Options, wanted bool) {
+	id, types := wire.InformationID, [...]wire.LSType{wire.LSOpaqueLink, wire.LSOpaqueArea, wire.LSOpaqueAS}
+	if in.v3() {
+		id, types = 0, [...]wire.LSType{wire.LSInformationLink, wire.LSInformationArea, wire.LSInformationAS}
+	}
+	announce := func(db *database, scope wire.Scope, options wire.Options, wanted bool) {
 		if wanted {
-			db.originate(t, wire.InformationID, options, can)
+			db.originate(types[scope], id, options, can)
 		} else {
-			db.withdraw(t, wire.InformationID)
+			db.withdraw(types[scope], id)
 		}
 	}
-	announce(in.external, wire.LSOpaqueAS, externalOptions, in.RouterInformation == "as")
+	announce(in.external, wire.ScopeAS, externalOptions, in.RouterInformation == "as")
 	for _, a := range in.areas {
-		announce(a.db, wire.LSOpaqueArea, a.options(), in.RouterInformation == "area" || in.RouterInformation == "as" && a.nssa) // §2.7
+		announce(a.db, wire.ScopeArea, a.options(), in.RouterInformation == "area" || in.RouterInformation == "as" && a.nssa) // §2.7
 		for _, i := range a.interfaces {
-			announce(i.db, wire.LSOpaqueLink, a.options(), in.RouterInformation == "link" && i.state >= interfaceWaiting)
+			announce(i.db, wire.ScopeLink, a.options(), in.RouterInformation == "link" && i.state >= interfaceWaiting)
 		}
 	}
 }

@@ -42,7 +42,7 @@ func (db *database) origin(key wire.Key) *origin {
 // originate says what an LSA should contain. Saying it again costs nothing.
 func (db *database) originate(t wire.LSType, id wire.ID, options wire.Options, body wire.LSABody) {
 	o := db.origin(wire.Key{Type: t, ID: id, Router: db.in.id})
-	content := wire.V2.NewLSA(wire.LSAHeader{Key: o.key, Options: options}, body)
+	content := db.in.proto.NewLSA(wire.LSAHeader{Key: o.key, Options: options}, body)
 	if !o.content.Valid() || !o.content.SameContent(content) {
 		o.content = content
 		o.setStray(0)
@@ -57,6 +57,28 @@ func (db *database) withdraw(t wire.LSType, id wire.ID) {
 	}
 }
 
+// A statement is what one LSA should say.
+type statement struct {
+	options wire.Options
+	body    wire.LSABody
+}
+
+// statements are this router's LSAs of one type, by link-state ID.
+type statements map[wire.ID]statement
+
+// replace originates one set of LSAs in place of another.
+func (s *statements) replace(db *database, t wire.LSType, wanted statements) {
+	for id := range *s {
+		if _, kept := wanted[id]; !kept {
+			db.withdraw(t, id)
+		}
+	}
+	for id, l := range wanted {
+		db.originate(t, id, l.options, l.body)
+	}
+	*s = wanted
+}
+
 // flushOwn flushes all of this router's LSAs, without back-off.
 func (db *database) flushOwn() {
 	for key := range db.origins {
@@ -68,7 +90,7 @@ func (db *database) flushOwn() {
 
 // selfOriginated follows RFC 2328 §13.4.
 func (in *instance) selfOriginated(key wire.Key) bool {
-	return key.Router == in.id || key.Type == wire.LSNetwork && in.hasAddress(key.ID.Addr())
+	return key.Router == in.id || key.Type == wire.LSNetwork && !in.v3() && in.hasAddress(key.ID.Addr())
 }
 
 // outbid answers an instance that came from the network. Its number is noted
@@ -108,7 +130,7 @@ func (o *origin) act() {
 		o.timer.Reset(originMemory)
 	case live && l.source == issued && l.SameContent(o.content) && time.Since(l.born) < refreshTime:
 		o.timer.Reset(refreshTime - time.Since(l.born))
-	case in.overflowing() && limited(o.key):
+	case in.overflowing() && limited(o.content):
 		// It is about to be withdrawn.
 	case o.sequence == wire.MaxSequence && l != nil:
 		// RFC 2328 §12.1.6: the numbers start again once this is purged.

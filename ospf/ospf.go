@@ -75,6 +75,7 @@ func (m *Module) Run(ctx context.Context) {
 // settings is all that configuration tells an instance.
 type settings struct {
 	Config
+	proto wire.Protocol
 	id    wire.ID
 	tag   uint32 // the VPN route tag; zero if there is none
 	pe    bool   // the rules of RFC 4577 apply
@@ -96,7 +97,7 @@ func (m *Module) Apply(routerID netip.Addr, as uint32, vrfs map[string]map[strin
 		wanted, endpoints := map[string]settings{}, shamEndpoints(instances)
 		for name, c := range instances {
 			s := settings{
-				Config: c.withBackbone(), id: wire.IDOf(cmp.Or(c.RouterID, routerID)), pe: vrf != nsm.Global && !c.VRFLite,
+				Config: c.withBackbone(), proto: c.protocol(), id: wire.IDOf(cmp.Or(c.RouterID, routerID)), pe: vrf != nsm.Global && !c.VRFLite,
 				table: m.bus.Table(vrf), endpoints: endpoints, siblings: instances,
 			}
 			if s.pe {
@@ -252,7 +253,7 @@ func (r *runner) end() {
 func (r *runner) update(s settings) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if s.id != r.settings.id || s.table != r.settings.table {
+	if s.id != r.settings.id || s.proto != r.settings.proto || s.table != r.settings.table {
 		return false
 	}
 	r.settings = s

@@ -12,7 +12,7 @@ import (
 )
 
 func TestReconfigurationDisturbsOnlyWhatDiffers(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, c, ab, bc := n.chain()
 		changes := a.neighbor(b).Changes
 
@@ -43,7 +43,7 @@ func TestReconfigurationDisturbsOnlyWhatDiffers(t *testing.T) {
 }
 
 func TestNewRouterIDFlushesTheOld(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, c, _, bc := n.chain()
 		a.keys = "router-id: 9.9.9.9"
 		n.run(settle)
@@ -58,7 +58,7 @@ func TestLeavingIsNoticedAtOnce(t *testing.T) {
 		"instance removed": func(r *router) { r.module.Apply(r.id().Addr(), providerAS, map[string]map[string]Config{r.vrf: nil}) },
 	} {
 		t.Run(name, func(t *testing.T) {
-			simulate(t, func(n *network) {
+			simulateAll(t, func(n *network) {
 				a, _, c, _, _ := n.chain()
 				a.redistributeMany(100)
 				n.run(settle)
@@ -78,7 +78,7 @@ func TestInterfaceFollowsItsLink(t *testing.T) {
 		e := ab.at(a)
 		for reason, spoil := range map[string]func(){
 			"no carrier":             func() { e.device.Up, e.device.Reason = false, "no carrier"; e.publish() },
-			"it has no IPv4 address": func() { e.readdress("2001:db8::1/64") },
+			"it has no IPv4 address": func() { e.device.Addresses = nil; e.publish() },
 			"has not reported it":    func() { a.table.Interfaces.Delete(ab.name()) },
 		} {
 			healthy := e.device
@@ -99,7 +99,7 @@ func TestInterfaceFollowsItsLink(t *testing.T) {
 }
 
 func TestSocketIsTriedAgain(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b := n.router(), n.router()
 		link := n.link(0, p2p, a, b)
 		var allowed atomic.Bool
@@ -129,7 +129,7 @@ func (failingConn) Read() (rawip.Datagram, error) {
 }
 
 func TestFailedSocketIsReplaced(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b := n.router(), n.router()
 		link := n.link(0, p2p, a, b)
 		var opened atomic.Bool
@@ -158,7 +158,7 @@ func TestPanicRestartsOnlyItsInstance(t *testing.T) {
 		circuit := n.link(0, p2p, customer, a)
 		a.ends = a.ends[:1]
 		a.bus.Table("acme").Interfaces.Set("e3", circuit.at(a).device)
-		a.others = map[InstanceKey]Config{{"acme", "site"}: mustParse(n.t, "areas: {0: {interfaces: {e3: {"+p2p+"}}}}", true)}
+		a.others = map[InstanceKey]Config{{"acme", "site"}: n.parse("areas: {0: {interfaces: {e3: {"+p2p+"}}}}", true)}
 		a.applied = ""
 		n.run(settle)
 

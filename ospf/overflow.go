@@ -17,11 +17,17 @@ type externalOverflow struct {
 	flush, exit *loop.Timer
 }
 
-func limited(key wire.Key) bool { return key.Type == wire.LSExternal && key.ID != 0 }
+func limited(l wire.LSA) bool {
+	if l.Key().Type != wire.LSExternal {
+		return false
+	}
+	prefix, _ := l.Destination()
+	return prefix.Bits() != 0
+}
 
 // countExternal is called with 1 for an LSA that is installed, and -1 for one that is removed.
 func (in *instance) countExternal(l *lsa, sign int) {
-	if limited(l.Key()) && !l.flushed {
+	if limited(l.LSA) && !l.flushed {
 		in.excess.count += sign
 		in.reviewExternals()
 	}

@@ -7,7 +7,7 @@ import (
 )
 
 func TestOverloadedRouterIsTheLastResort(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		x := n.triangle(p2p + "cost: 100")
 		x.c.keys = "overload: {}"
 		n.run(settle)
@@ -28,7 +28,7 @@ func TestOverloadedRouterIsTheLastResort(t *testing.T) {
 }
 
 func TestOverloadOnBootIsForBootsOnly(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		x := n.triangle(p2p + "cost: 100")
 		x.c.keys = "overload-on-boot: {duration: 100s}"
 		n.run(99 * time.Second)

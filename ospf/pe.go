@@ -32,7 +32,7 @@ func (in *instance) fromVPN(l wire.LSA) string {
 		return ""
 	}
 	h := l.Header()
-	if describesPrefix(h.Type) && h.Options&wire.OptionDN != 0 {
+	if h.Type.OfPrefix() && h.Options&wire.OptionDN != 0 {
 		return "it has the DN bit, so a PE sent it"
 	}
 	if (h.Type == wire.LSExternal || h.Type == wire.LSNSSA) && in.tag != 0 {

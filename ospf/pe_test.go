@@ -55,7 +55,7 @@ func TestDomainDecidesBetweenSummaryAndExternal(t *testing.T) {
 		{"another type", domainA, "0205:000000010200", false},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			simulate(t, func(n *network) {
+			simulateAll(t, func(n *network) {
 				pe, ce, circuit := n.site(0)
 				pe.keys = "domain-ids: [" + c.local + "]"
 				pe.importRoute(farPrefix, nsm.Route{Metric: 7, OSPF: vpn.OSPF{Domain: domain(n.t, c.route), Type: vpn.IntraAreaRouter}})
@@ -147,7 +147,7 @@ func TestSiteRoutesCarryTheirAttributes(t *testing.T) {
 
 // RFC 4577 §4.2.6: a type 4 LSA leads to externals, and is no route itself.
 func TestBoundaryRouterIsNotExported(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		pe, ce, circuit := n.site(0)
 		asbr := n.router()
 		asbr.home, asbr.keys = 1, "router-id: 9.9.9.9, redistribute: {static: {}}"
@@ -227,7 +227,7 @@ func TestDNOnARouterLSAIsIgnored(t *testing.T) {
 func TestSiteOnTwoPEsDoesNotLoop(t *testing.T) {
 	for name, farKeys := range map[string]string{"inter-area": "", "external-2": "domain-ids: [" + domainB + "]"} {
 		t.Run(name, func(t *testing.T) {
-			simulate(t, func(n *network) {
+			simulateAll(t, func(n *network) {
 				pe1, ce, _ := n.site(0)
 				pe2 := n.pe()
 				n.attach(0, pe2, ce)
@@ -258,7 +258,7 @@ func TestSiteOnTwoPEsDoesNotLoop(t *testing.T) {
 }
 
 func TestStubSiteGetsADefaultAndSummaries(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		pe, ce, circuit := n.site(1)
 		pe.areaKeys[1], ce.areaKeys[1] = "type: stub", "type: stub"
 		pe.importRoute(farPrefix, nsm.Route{Metric: 2, OSPF: vpn.OSPF{Type: vpn.InterArea}})
@@ -279,7 +279,7 @@ func TestInstancesInOneVRFDoNotLeak(t *testing.T) {
 		other := n.attach(0, pe, second)
 		pe.ends, pe.keys = pe.ends[:1], "redistribute: {static: {}}"
 		pe.others = map[InstanceKey]Config{
-			{customerVRF, "second"}: mustParse(n.t, "{domain-ids: ["+domainB+"], areas: {0: {interfaces: {e2: {"+p2p+"}}}}}", true),
+			{customerVRF, "second"}: n.parse("{domain-ids: ["+domainB+"], areas: {0: {interfaces: {e2: {"+p2p+"}}}}}", true),
 		}
 		pe.importRoute(farPrefix, nsm.Route{Metric: 1, OSPF: vpn.OSPF{Type: vpn.InterArea}})
 		n.run(settle)

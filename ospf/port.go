@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/selvedge-pe/selvedge/ospf/internal/ipsec"
 	"github.com/selvedge-pe/selvedge/ospf/internal/rawip"
 	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
 )
@@ -22,6 +23,7 @@ type port struct {
 
 	mu         sync.Mutex
 	conn       rawip.Conn // nil while closed
+	local      netip.Addr
 	opened     time.Time
 	instance   uint8
 	auth       authenticator
@@ -52,10 +54,10 @@ type recipient struct {
 // get the route to a sham link's far end a moment after the RIB.
 const helloRetry = 500 * time.Millisecond
 
-func (p *port) open(conn rawip.Conn) {
+func (p *port) open(conn rawip.Conn, local netip.Addr) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.conn, p.opened, p.called = conn, time.Now(), map[netip.Addr]time.Time{}
+	p.conn, p.local, p.opened, p.called = conn, local, time.Now(), map[netip.Addr]time.Time{}
 }
 
 func (p *port) close() {
@@ -81,6 +83,12 @@ func (p *port) configure(instance uint8, auth authenticator) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.instance, p.auth = instance, auth
+}
+
+func (p *port) rekey(keys *ipsec.Config) error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.conn.Rekey(keys)
 }
 
 // announce sets the hello to repeat. It is sent now if it is new, or on demand.
@@ -155,13 +163,9 @@ func (p *port) send(body wire.Body, to ...netip.Addr) {
 
 // write runs under the lock, so that sequence numbers leave in their order.
 func (p *port) write(body wire.Body, to netip.Addr) {
-	auth, key, err := p.auth.signer()
-	packet := wire.Packet{Router: p.router, Area: p.area, Instance: p.instance, Auth: auth, Body: body}
-	if auth.Type == wire.AuthMD5 {
-		packet.Auth.Sequence = p.sequence.next()
-	}
+	encoded, err := p.auth.seal(wire.Packet{Router: p.router, Area: p.area, Instance: p.instance, Body: body}, p.sequence, p.local, to)
 	if err == nil {
-		err = p.conn.Write(packet.Encode(key), to)
+		err = p.conn.Write(encoded, to)
 	}
 	if p.err = err; err != nil {
 		p.failed++

@@ -13,6 +13,7 @@ type prefixLSAs struct {
 	kind    wire.LSType
 	adverts map[netip.Prefix]*advert
 	holders map[wire.ID]*advert
+	former  map[netip.Prefix]wire.ID // OSPFv3's IDs from before a restart
 }
 
 type advert struct {
@@ -26,7 +27,7 @@ type advert struct {
 }
 
 func newPrefixLSAs(db *database, kind wire.LSType) *prefixLSAs {
-	return &prefixLSAs{db, kind, map[netip.Prefix]*advert{}, map[wire.ID]*advert{}}
+	return &prefixLSAs{db, kind, map[netip.Prefix]*advert{}, map[wire.ID]*advert{}, nil}
 }
 
 func (p *prefixLSAs) set(prefix netip.Prefix, options wire.Options, body wire.LSABody) {
@@ -37,6 +38,8 @@ func (p *prefixLSAs) set(prefix netip.Prefix, options wire.Options, body wire.LS
 	}
 	a.options, a.body = options, body
 	switch {
+	case !known && p.db.in.v3():
+		p.number(a)
 	case !known:
 		p.place(a)
 	case !a.crowded:
@@ -53,8 +56,9 @@ func (p *prefixLSAs) unset(prefix netip.Prefix) {
 	if a.crowded {
 		return
 	}
-	delete(p.holders, a.id)
-	p.db.withdraw(p.kind, a.id)
+	if p.release(a); p.db.in.v3() {
+		return
+	}
 	// The longest prefix that waits for this ID inherits it.
 	for bits := a.id.Addr().BitLen(); bits >= 0; bits-- {
 		if heir := p.adverts[netip.PrefixFrom(a.id.Addr(), bits).Masked()]; heir != nil && heir.crowded {
@@ -68,6 +72,42 @@ func (p *prefixLSAs) unset(prefix netip.Prefix) {
 func (p *prefixLSAs) give(id wire.ID, a *advert) {
 	a.id, p.holders[id] = id, a
 	p.db.originate(p.kind, id, a.options, a.body)
+}
+
+func (p *prefixLSAs) release(a *advert) {
+	delete(p.holders, a.id)
+	p.db.withdraw(p.kind, a.id)
+}
+
+// adopt has a prefix keep the ID that it had before a restart (RFC 5187 §3.1).
+func (p *prefixLSAs) adopt(prefix netip.Prefix, id wire.ID) {
+	a := p.adverts[prefix]
+	if a != nil && a.id == id {
+		return
+	}
+	if p.former == nil {
+		p.former = map[netip.Prefix]wire.ID{}
+	}
+	if p.former[prefix] = id; a != nil {
+		p.release(a)
+		p.number(a)
+	}
+}
+
+// number gives an OSPFv3 prefix its ID, which means nothing. Taking it from the
+// prefix lets a cold start replace the LSAs of the last run, too.
+func (p *prefixLSAs) number(a *advert) {
+	id, kept := p.former[a.prefix]
+	if delete(p.former, a.prefix); !kept {
+		name, _ := a.prefix.MarshalBinary() // It cannot fail.
+		for id = digest(name); p.holders[id] != nil; {
+			id++
+		}
+	}
+	evicted := p.holders[id]
+	if p.give(id, a); evicted != nil {
+		p.number(evicted)
+	}
 }
 
 // place prefers the network address, which of two prefixes the shorter gets.

@@ -10,7 +10,7 @@ import (
 // they come and go, the neighbour's longest match for each address is the
 // announcer's, and it has no route that the announcer lacks.
 func TestNestedPrefixesAllGetThrough(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b := n.router(), n.router()
 		n.link(0, p2p, a, b)
 		a.keys = "redistribute: {static: {}}"

@@ -17,7 +17,7 @@ const linkPatience = time.Second
 // its neighbours have handed them back.
 type preRestart struct {
 	router   *wire.RouterLSA
-	networks map[wire.ID][]wire.ID // the routers on each, by this router's address
+	networks map[vertex][]wire.ID // the routers on each that it was DR of
 }
 
 // remember is given each of this router's own LSAs that a neighbour sends.
@@ -31,14 +31,18 @@ func (a *area) remember(l wire.LSA) {
 		a.before.router = &router
 		a.in.redescribe()
 	case wire.LSNetwork:
-		if !a.in.hasAddress(key.ID.Addr()) {
+		if !a.in.v3() && !a.in.hasAddress(key.ID.Addr()) {
 			return
 		}
 		if a.before.networks == nil {
-			a.before.networks = map[wire.ID][]wire.ID{}
+			a.before.networks = map[vertex][]wire.ID{}
 		}
 		network, _ := l.Network()
-		a.before.networks[key.ID] = network.Routers
+		a.before.networks[a.in.vertexOf(key)] = network.Routers
+	case wire.LSSummary, wire.LSNSSA, wire.LSExternal:
+		if prefix, ok := l.Destination(); ok && a.in.v3() {
+			map[wire.LSType]*prefixLSAs{wire.LSSummary: a.summaries, wire.LSNSSA: a.externals, wire.LSExternal: a.in.externals}[key.Type].adopt(prefix, key.ID)
+		}
 	}
 }
 
@@ -46,8 +50,9 @@ func (a *area) remember(l wire.LSA) {
 func (in *instance) forgetRestart() {
 	if in.recovery == nil && (in.key.VRF != nsm.Global || in.module.bus.Restart.Passed(nsm.Transport)) {
 		for _, a := range in.areas {
-			a.before = preRestart{}
+			a.before, a.summaries.former, a.externals.former = preRestart{}, nil, nil
 		}
+		in.externals.former = nil
 	}
 	in.redescribe()
 }
@@ -76,8 +81,10 @@ func (i *iface) formerLink() (wire.RouterLink, bool) {
 
 func (i *iface) wasLink(l wire.RouterLink) bool {
 	switch data := l.Data.Addr(); {
+	case i.in.v3():
+		return l.Data == i.interfaceID()
 	case i.sham():
-		return unnumbered(l) && i.area.shamOf(l) == i
+		return i.area.shamOf(l) == i
 	case i.virtual() || l.Type == wire.LinkVirtual:
 		return l.Type == wire.LinkVirtual && l.ID == i.config.peer
 	case i.config.secondary:
@@ -87,13 +94,18 @@ func (i *iface) wasLink(l wire.RouterLink) bool {
 	}
 }
 
-// shamOf returns the sham link that a pre-restart link stands for, or nil. The
-// links' numbers depend on the order in which they were configured, so until the
-// far PE is heard the answer is a guess.
+// shamOf returns the sham link that a pre-restart link stands for, or nil. In
+// OSPFv2 the links' numbers depend on the order in which they were configured, so
+// until the far PE is heard the answer is a guess.
 func (a *area) shamOf(l wire.RouterLink) (guess *iface) {
 	for _, i := range a.interfaces {
 		switch {
 		case !i.sham():
+		case a.in.v3():
+			if i.wasLink(l) {
+				return i
+			}
+		case !unnumbered(l):
 		case len(i.neighbors) > 0:
 			if i.neighbors[0].id == l.ID {
 				return i
@@ -112,11 +124,8 @@ func (a *area) presumedLinks() (links []ownLink) {
 		return nil
 	}
 	for _, l := range a.before.router.Links {
-		if !unnumbered(l) {
-			continue
-		}
 		if i := a.shamOf(l); i != nil && !slices.ContainsFunc(i.neighbors, (*neighbor).adjacent) {
-			links = append(links, ownLink{kind: l.Type, id: l.ID, data: l.Data, cost: l.Cost, hop: nsm.NextHop{Kind: nsm.Sham, Gateway: i.config.remote}})
+			links = append(links, ownLink{kind: l.Type, id: l.ID, peer: l.Peer, data: l.Data, cost: l.Cost, hop: nsm.NextHop{Kind: nsm.Sham, Gateway: i.config.remote}})
 		}
 	}
 	return links
@@ -201,7 +210,7 @@ func (i *iface) surveyFormer(former wire.RouterLink, patient bool) (f finding) {
 	}
 	routers := []wire.ID{former.ID}
 	if former.Type == wire.LinkTransit {
-		routers = i.area.before.networks[former.ID]
+		routers = i.area.before.networks[farEnd(former)]
 		if routers == nil {
 			// If another router is DR by now, it is that one which must be adjacent.
 			expect(former.ID, (*neighbor).isDR)
@@ -217,7 +226,7 @@ func (i *iface) surveyFormer(former wire.RouterLink, patient bool) (f finding) {
 		} else {
 			expect(former.ID, (*neighbor).isDR)
 		}
-		if i.area.db.lsas[routerKey(id)] != nil && !i.linksBack(id, former.ID) {
+		if i.area.db.lsas[i.in.routerKey(id)] != nil && !i.linksBack(id, former.ID) {
 			f.add(finding{broken: fmt.Sprintf("%s no longer lists its link on %s", id, i.name)})
 		}
 	}
@@ -226,8 +235,6 @@ func (i *iface) surveyFormer(former wire.RouterLink, patient bool) (f finding) {
 	}
 	return f
 }
-
-func routerKey(id wire.ID) wire.Key { return wire.Key{Type: wire.LSRouter, ID: id, Router: id} }
 
 // back reports whether routes can lead through the neighbour. It has been Full for
 // a moment, because it may be a step behind in the exchange.
@@ -238,26 +245,33 @@ func (n *neighbor) back() bool {
 
 // linksBack reports whether a router's LSA has a link to this router or, on a LAN, to that of a DR.
 func (i *iface) linksBack(id, dr wire.ID) bool {
-	l := i.area.db.lsas[routerKey(id)]
-	if l == nil || l.flushed {
-		return false
-	}
-	router, _ := l.Router()
-	return slices.ContainsFunc(router.Links, func(link wire.RouterLink) bool {
+	leadsHere := func(link wire.RouterLink) bool {
 		if i.elects() {
 			return link.Type == wire.LinkTransit && link.ID == dr
 		}
 		return (link.Type == wire.LinkPointToPoint || link.Type == wire.LinkVirtual) && link.ID == i.in.id
-	})
+	}
+	has := func(l *lsa) bool {
+		if l == nil || l.flushed {
+			return false
+		}
+		router, _ := l.Router()
+		return slices.ContainsFunc(router.Links, leadsHere)
+	}
+	if found := has(i.area.db.lsas[i.in.routerKey(id)]); found || !i.in.v3() {
+		return found
+	}
+	for key, l := range i.area.db.lsas {
+		if key.Type == wire.LSRouter && key.Router == id && has(l) {
+			return true
+		}
+	}
+	return false
 }
 
 // onNetwork reports whether the DR's network-LSA lists this router.
 func (i *iface) onNetwork() bool {
-	key := wire.Key{Type: wire.LSNetwork, ID: i.dr, Router: i.in.id}
-	if at := slices.IndexFunc(i.neighbors, (*neighbor).isDR); at >= 0 {
-		key.Router = i.neighbors[at].id
-	}
-	l := i.area.db.lsas[key]
+	l := i.area.db.lsas[i.networkKey()]
 	if l == nil || l.flushed {
 		return false
 	}

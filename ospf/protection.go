@@ -77,7 +77,7 @@ func (a *area) guards(t topology, tree *linkstate.Tree[vertex]) func(vertex, lin
 func (a *area) rerouteRules(t topology) linkstate.Rules[vertex] {
 	return linkstate.Rules[vertex]{
 		RerouteConfig: a.in.FastReroute, MaxCost: maxLinkMetric,
-		Compare: func(x, y vertex) int { return cmp.Compare(x.id, y.id) },
+		Compare: func(x, y vertex) int { return x.compare(y) },
 		Link: func(n int) linkstate.LinkRerouteConfig {
 			hop := t.exits[n].hop
 			if link, _, _ := a.in.primary(hop.Interface); link.FastReroute != nil {
@@ -86,9 +86,12 @@ func (a *area) rerouteRules(t topology) linkstate.Rules[vertex] {
 			return linkstate.LinkRerouteConfig{Exclude: hop.Kind != nsm.Direct}
 		},
 		Addressable: func(v vertex) bool {
-			return slices.ContainsFunc(t.routers[v.id].Links, func(l wire.RouterLink) bool {
-				return l.Type == wire.LinkStub && l.ID == v.id && l.Data == ^wire.ID(0)
-			})
+			for prefix := range t.leaves(v) {
+				if prefix == hostRoute(v.id.Addr()) {
+					return true
+				}
+			}
+			return false
 		},
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/selvedge-pe/selvedge/internal/mpls"
+	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
 )
 
 const directWire = "network: point-to-point, "
@@ -19,7 +20,7 @@ func (r *router) wantProtection(prefix, kind, reason string) {
 
 // S reaches D through E, and has N for a backup. D leads to area 1 and to an external.
 func TestEveryKindOfRouteGetsItsExitsBackup(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		s, e, alt, d, far := n.router(), n.router(), n.router(), n.router(), n.router()
 		se, sn := n.link(0, directWire, s, e), n.link(0, directWire+"cost: 15", s, alt)
 		n.link(0, directWire, e, d)
@@ -56,7 +57,7 @@ func TestEveryKindOfRouteGetsItsExitsBackup(t *testing.T) {
 }
 
 func TestRingIsProtectedOnceLDPReachesTheRemoteRouter(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateEach(t, func(n *network) {
 		ring, links := []*router{n.router()}, []*segment{}
 		for i := range 5 {
 			ring = append(ring, n.router())
@@ -71,7 +72,7 @@ func TestRingIsProtectedOnceLDPReachesTheRemoteRouter(t *testing.T) {
 		s.bus.Repairs.Set(s.selected(next).NextHops[1], mpls.NewStack(100))
 		s.wantProtection(next, "remote", "")
 		s.wantProtection(ring[3].loopback(), "ecmp", "")
-	})
+	}, wire.V2, wire.V3IPv4)
 }
 
 func TestFastRerouteKeysAreChecked(t *testing.T) {
@@ -90,7 +91,7 @@ func TestFastRerouteKeysAreChecked(t *testing.T) {
 }
 
 func TestEqualHopsOnOneLANDoNotProtectIt(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		s, a, b, d := n.router(), n.router(), n.router(), n.router()
 		n.link(0, "", s, a, b)
 		n.link(0, directWire, a, d)

@@ -55,11 +55,11 @@ func (i *iface) overran(lost uint32, src netip.Addr) {
 // receive hands a datagram to the link that it is for. Each of the links and
 // instances on an interface has a socket of its own, and hears the others' too.
 func (i *iface) receive(d rawip.Datagram) {
-	if i.virtual() || i.sham() && d.Src != i.config.remote || d.Dst == wire.AllDRouters && !i.designated() {
+	if i.virtual() && !i.in.v3() || i.sham() && d.Src != i.config.remote || d.Dst == i.in.proto.Framing().AllDRouters && !i.designated() {
 		return
 	}
-	packet, err := wire.Decode(d.Payload)
-	if err != nil && !i.config.secondary {
+	packet, err := i.in.proto.Decode(d.Payload, d.Src, d.Dst)
+	if err != nil && !i.config.secondary && !i.virtual() {
 		i.counters.Received++
 		i.drop(&i.counters.Malformed, d.Src, fmt.Errorf("malformed: %w", err))
 	} else if owner := i.owner(d.Src, packet); err == nil && owner != nil {
@@ -71,21 +71,25 @@ func (i *iface) receive(d rawip.Datagram) {
 func (i *iface) owner(src netip.Addr, packet wire.Packet) *iface {
 	c, here := i.config, packet.Area == i.area.id
 	for _, link := range i.area.virtualLinks() {
-		if packet.Area == wire.Backbone && packet.Router == link.config.peer && packet.Instance == link.config.InstanceID {
-			if link.state == interfaceDown {
+		if link.leadsTo(packet) {
+			if link.state == interfaceDown || i.in.v3() {
 				return nil
 			}
 			return link
 		}
 	}
 	switch {
+	case i.virtual() && !i.leadsTo(packet):
+		return nil
+	case i.in.v3() && packet.Instance/wire.InstancesPerFamily != c.InstanceID/wire.InstancesPerFamily:
+		return nil // Another family on the link is no mistake.
 	case c.secondary && (!here || packet.Instance != c.InstanceID || c.partner.IsValid() && src != c.partner):
 		return nil
 	case !here && slices.ContainsFunc(i.sharing(), func(other *iface) bool { return other.area.id == packet.Area }):
 		return nil
 	case packet.Instance != c.InstanceID:
 		for _, sibling := range i.in.siblings {
-			if link, _, shared := sibling.primary(c.port); shared && link.InstanceID == packet.Instance {
+			if _, _, shared := sibling.primary(c.port); shared && sibling.protocol() == i.in.proto && sibling.InstanceID(c.port) == packet.Instance {
 				return nil
 			}
 		}
@@ -103,7 +107,7 @@ func (i *iface) receivePacket(d rawip.Datagram, packet wire.Packet) {
 		return
 	}
 	n := i.sender(d.Src, packet.Router)
-	if err := i.config.auth.verify(packet.Auth, n); err != nil {
+	if err := i.config.auth.verify(packet, d.Src, n); err != nil {
 		i.drop(&i.counters.AuthFailures, d.Src, err)
 		return
 	}
@@ -118,7 +122,7 @@ func (i *iface) receivePacket(d rawip.Datagram, packet wire.Packet) {
 		i.events["dropped-no-neighbor"]++
 		return
 	}
-	n.authSequence = packet.Auth.Sequence
+	n.replay.note(packet)
 	if n.state >= neighborExchange && (i.single() || !d.Dst.IsMulticast()) {
 		n.heard() // RFC 4222 §2: its hellos may be stuck behind these
 	}
@@ -149,7 +153,9 @@ func (i *iface) admit(d rawip.Datagram, packet wire.Packet) error {
 		return wire.Faultf("area", "area mismatch: local %s, received %s", i.area.id, packet.Area)
 	case !d.Src.IsGlobalUnicast() && !d.Src.IsLinkLocalUnicast():
 		return wire.Faultf("source", "that is not the address of a router")
-	case !i.single() && !i.address.Contains(d.Src):
+	case i.in.v3() && !i.routed() && !d.Src.IsLinkLocalUnicast(): // RFC 5340 §2.5
+		return wire.Faultf("source", "the sender's address is not link-local")
+	case !i.in.v3() && !i.single() && !i.address.Contains(d.Src):
 		return wire.Faultf("source", "the sender is not in %s", i.address.Masked())
 	case packet.Router == i.in.id:
 		return wire.Faultf("router-id", "the sender has this router's ID, %s", i.in.id)
@@ -165,13 +171,14 @@ func (i *iface) addressed(to netip.Addr) bool {
 	if i.virtual() {
 		return i.in.hasAddress(to)
 	}
-	return to == i.address.Addr() || !i.sham() && (to == wire.AllSPFRouters || to == wire.AllDRouters)
+	f := i.in.proto.Framing()
+	return to == i.address.Addr() || !i.sham() && (to == f.AllSPFRouters || to == f.AllDRouters)
 }
 
-// sender finds a neighbour by address or, on a point-to-point link, by router ID.
+// sender finds a neighbour by address or, in OSPFv3 and on a point-to-point link, by router ID.
 func (i *iface) sender(src netip.Addr, id wire.ID) *neighbor {
 	for _, n := range i.neighbors {
-		if n.address == src || i.single() && n.id == id {
+		if n.address == src || (i.single() || i.in.v3()) && n.id == id {
 			return n
 		}
 	}

@@ -50,7 +50,7 @@ func TestBadLSADoesNotTakeItsUpdateAlong(t *testing.T) {
 // Real packets come again with some bytes changed and their checksums mended,
 // so that they get past the codec. Afterwards the network must heal.
 func TestGarbledPacketsDoNoLastingHarm(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, c := n.router(), n.router(), n.router()
 		lan := n.link(0, "", a, b, c)
 		n.link(1, p2p, b, c)

@@ -43,7 +43,7 @@ func (in *instance) reviewExport(prefix netip.Prefix) {
 	delete(s.waiting, prefix)
 	switch {
 	case !wanted:
-	case len(s.routes) < in.exportLimit() || prefix == defaultRoute:
+	case len(s.routes) < in.exportLimit() || prefix == in.proto.DefaultRoute():
 		s.routes[prefix] = x
 	default:
 		s.waiting[prefix] = x
@@ -79,7 +79,7 @@ func (in *instance) exportReason() string {
 
 // redistributed returns what stands for the route that the RIB has selected from another source.
 func (in *instance) redistributed(prefix netip.Prefix) (export, bool) {
-	if !in.redistributes() || !routable(prefix) || in.hidden[prefix] {
+	if !in.redistributes() || !in.routable(prefix) || in.hidden[prefix] {
 		return export{}, false
 	}
 	selected, routed := in.table.RIB.Selected.Get(prefix)
@@ -91,7 +91,7 @@ func (in *instance) redistributed(prefix netip.Prefix) (export, bool) {
 		// RFC 4577 §4.2.8: a BGP route forwards it, and this instance has no other way to hear of it.
 		source = nsm.VPNSource
 	}
-	if c := in.DefaultOriginate; c != nil && prefix == defaultRoute && (routed || c.Always) {
+	if c := in.DefaultOriginate; c != nil && prefix == in.proto.DefaultRoute() && (routed || c.Always) {
 		if !routed {
 			selected = nsm.Route{} // Another router's default lends it no tag.
 		}

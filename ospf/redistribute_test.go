@@ -15,7 +15,7 @@ func pair(n *network, keys string) (a, b *router, link *segment) {
 }
 
 func TestDefaultRouteIsOriginatedWhileThereIsOneOrAlways(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, link := pair(n, p2p)
 		a.keys = "default-originate: {metric: 3, metric-type: 1}"
 		n.run(settle)
@@ -37,10 +37,11 @@ func TestDefaultRouteIsOriginatedWhileThereIsOneOrAlways(t *testing.T) {
 }
 
 func TestExternalSummariesStandForWhatIsInThem(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, link := pair(n, p2p)
 		a.keys = "redistribute: {static: {}}, external-summaries: {172.16.0.0/16: {tag: 4}, 172.17.0.0/16: {not-advertise: true}}"
-		a.addStatic("172.16.1.0/24", "172.17.1.0/24", "2001:db8::/32")
+		a.addStatic("172.16.1.0/24", "172.17.1.0/24")
+		a.addStaticOfOtherFamily()
 		n.run(settle)
 		b.wantRoute("172.16.0.0/16", "external-2 20/10", via(link, a))
 		equal(n.t, "tag", b.selected("172.16.0.0/16").Tag, 4)
@@ -76,7 +77,7 @@ func TestPoliciesShapeRedistributionAndTheRoutingTable(t *testing.T) {
 }
 
 func TestExportLimitHoldsRoutesBackUntilThereIsRoom(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, link := pair(n, p2p)
 		a.keys = "redistribute: {static: {}}, export-limit: {max: 2}"
 		a.addStatic("172.16.1.0/24", "172.16.2.0/24")
@@ -93,13 +94,13 @@ func TestExportLimitHoldsRoutesBackUntilThereIsRoom(t *testing.T) {
 }
 
 func TestInstancesRedistributeEachOtherButNotBackIntoATracedDomain(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, link := pair(n, p2p)
 		c := n.router()
 		second := n.link(0, p2p, a, c)
 		a.ends = a.ends[:1]
 		a.keys = "trace-path: 1, redistribute: {ospf: {instances: [other]}}"
-		a.others = map[InstanceKey]Config{{Name: "other"}: mustParse(n.t, "{trace-path: 2, areas: {0: {interfaces: {"+second.name()+": {"+p2p+"}}}}}", false)}
+		a.others = map[InstanceKey]Config{{Name: "other"}: n.parse("{trace-path: 2, areas: {0: {interfaces: {"+second.name()+": {"+p2p+"}}}}}", false)}
 		c.keys = "redistribute: {static: {policy: mark}}"
 		c.policies = "mark: {terms: [{match: {prefixes: [192.0.2.0/24]}, set: {tag: 1}}, {set: {tag: 8}}]}"
 		c.addStatic(outside, "198.51.100.0/24")
@@ -131,7 +132,7 @@ func TestPETellsCustomersBGPRoutesFromVPNRoutes(t *testing.T) {
 }
 
 func TestShutdownLeavesTheNetworkAndKeepsTheCounters(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, link := pair(n, p2p)
 		a.keys = "redistribute: {static: {}}"
 		a.addStatic(outside)
@@ -163,7 +164,7 @@ func TestRoutesOfOtherProgramsAreRedistributed(t *testing.T) {
 }
 
 func TestDefaultRouteWaitsForNoLimitAndBorrowsNoTag(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, _ := pair(n, p2p)
 		a.keys, b.keys = "redistribute: {static: {}}, export-limit: {max: 1}", "default-originate: {always: true, tag: 5}"
 		a.addStatic(outside, "198.51.100.0/24")

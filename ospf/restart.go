@@ -238,7 +238,7 @@ func (in *instance) thaw() {
 // A backup resumes too, once it hears the DR: before that it would elect itself.
 func (n *neighbor) resumeRole() bool {
 	i := n.iface
-	switch own := wire.IDOf(i.address.Addr()); {
+	switch own := i.electionName(); {
 	case !i.in.graceful() || i.state != interfaceWaiting:
 		return false
 	case n.dr == own:

@@ -69,7 +69,7 @@ func (r *router) wantRestart(outcome string) {
 func TestRestartChangesNoRoute(t *testing.T) {
 	for name, downtime := range map[string]time.Duration{"crash": 3 * time.Second, "planned": 90 * time.Second} {
 		t.Run(name, func(t *testing.T) {
-			simulate(t, func(n *network) {
+			simulateAll(t, func(n *network) {
 				a, b, c := n.router(), n.router(), n.router()
 				ab := n.link(0, withMD5, a, b)
 				n.link(1, p2p, b, c)
@@ -125,7 +125,7 @@ func TestGraceGoesBeforeAnyHello(t *testing.T) {
 
 // RFC 3623 §2, item 3, and §3.
 func TestRolesOnALANSurviveARestart(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		routers := []*router{n.router(), n.router(), n.router(), n.router()}
 		lan := n.link(0, "", routers...)
 		n.run(settle)
@@ -157,7 +157,7 @@ func TestRestartWithoutHelpHoldsItsStageUntilItHasItsRoutes(t *testing.T) {
 		{"planned-only: true", "", "it was not planned", ""},
 	} {
 		t.Run(c.own+c.helper, func(t *testing.T) {
-			simulate(t, func(n *network) {
+			simulateAll(t, func(n *network) {
 				a, b, far, ab, _ := n.chain()
 				a.keys = "graceful-restart: {helper: {" + c.helper + "}}, backoff: {lsa-hold: 5s}"
 				b.keys = "graceful-restart: {" + c.own + "}"
@@ -192,7 +192,7 @@ func TestRestartDoesNotWaitForWhatIsGone(t *testing.T) {
 		"silent":            {during: func(c *router, _ *segment) { c.crash() }, wait: 40 * time.Second},
 	} {
 		t.Run(name, func(t *testing.T) {
-			simulate(t, func(n *network) {
+			simulateAll(t, func(n *network) {
 				a, b, far, _, bc := n.chain()
 				if c.before != nil {
 					c.before(far, bc)
@@ -214,7 +214,7 @@ func TestRestartDoesNotWaitForWhatIsGone(t *testing.T) {
 }
 
 func TestLoneOrRemovedInstanceHoldsNoStage(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		pe, ce, _ := n.site(0)
 		n.run(settle)
 		ce.crash()
@@ -267,7 +267,7 @@ var bgpTask = nsm.Task{Stage: nsm.VPNRoutes}
 func TestPERestartWaitsForBGP(t *testing.T) {
 	for name, bgpTime := range map[string]time.Duration{"sham link early": 70 * time.Second, "sham link late": 10 * time.Second} {
 		t.Run(name, func(t *testing.T) {
-			simulate(t, func(n *network) {
+			simulateAll(t, func(n *network) {
 				s := n.shamSites()
 				imports := func() {
 					s.pe1.importRoute(farPrefix, nsm.Route{Metric: 7})
@@ -305,7 +305,7 @@ func TestPERestartWaitsForBGP(t *testing.T) {
 }
 
 func TestPEKeepsItsVPNRoutesEvenWithoutHelp(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		pe, ce, circuit := n.site(0)
 		ce.keys = "graceful-restart: {helper: {policy: never}}"
 		pe.importRoute(farPrefix, nsm.Route{Metric: 7})
@@ -325,7 +325,7 @@ func TestPEKeepsItsVPNRoutesEvenWithoutHelp(t *testing.T) {
 }
 
 func TestCoreKeepsItsExternalsForOtherSources(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, _, _, _ := n.chain()
 		b.keys = "redistribute: {static: {}}"
 		b.addStatic(farPrefix)
@@ -344,7 +344,7 @@ func TestCoreKeepsItsExternalsForOtherSources(t *testing.T) {
 }
 
 func TestPanicIsAGracefulRestart(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		s := n.shamSites()
 		check := n.undisturbed(s.ce1, s.ce2, s.pe2)
 		n.panics = 1

@@ -27,7 +27,7 @@ func TestFaultySiteDoesNotHoldARestart(t *testing.T) {
 		}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			simulate(t, func(n *network) {
+			simulateAll(t, func(n *network) {
 				pe, ce, circuit := n.site(0)
 				if c.before != nil {
 					c.before(pe, ce, circuit)
@@ -48,7 +48,7 @@ func TestFaultySiteDoesNotHoldARestart(t *testing.T) {
 
 // The recovery ends while the announcement of the next restart waits for c.
 func TestAnnouncementOutlastsTheEndOfARecovery(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, c, _, bc := n.chain()
 		b.keys = "redistribute: {static: {}}"
 		n.run(settle)

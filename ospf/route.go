@@ -134,19 +134,19 @@ func tidyHops(hops []nsm.NextHop) []nsm.NextHop {
 type routeTable map[netip.Prefix]route
 
 // Nothing in these is routed, whoever advertises it.
-var martians = []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("224.0.0.0/4")}
+var martians = []netip.Prefix{
+	netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("224.0.0.0/4"),
+	netip.MustParsePrefix("::/127"), netip.MustParsePrefix("::ffff:0:0/96"), netip.MustParsePrefix("fe80::/10"), netip.MustParsePrefix("ff00::/8"),
+}
 
-func routable(prefix netip.Prefix) bool {
-	return prefix.Addr().Is4() && !slices.ContainsFunc(martians, func(m netip.Prefix) bool {
+// routable is false of another family's prefix too (RFC 5838 §2.3).
+func routable(p wire.Protocol, prefix netip.Prefix) bool {
+	return prefix.IsValid() && prefix.Addr().Is6() == (p == wire.V3) && !slices.ContainsFunc(martians, func(m netip.Prefix) bool {
 		return prefix.Bits() >= m.Bits() && m.Contains(prefix.Addr())
 	})
 }
 
-func (t routeTable) consider(prefix netip.Prefix, r route) {
-	if routable(prefix) {
-		keepBest(t, prefix, r)
-	}
-}
+func (s *settings) routable(prefix netip.Prefix) bool { return routable(s.proto, prefix) }
 
 func keepBest[K comparable](routes map[K]route, key K, r route) {
 	if old, known := routes[key]; known {

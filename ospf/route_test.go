@@ -9,7 +9,7 @@ import (
 )
 
 func TestEqualCostPathsAreAllUsed(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, c, d := n.router(), n.router(), n.router(), n.router()
 		first, second, lan := n.link(0, p2p, a, b), n.link(0, p2p, a, b), n.link(0, "", a, b, c)
 		n.link(0, p2p+"cost: 11", a, b)
@@ -24,11 +24,11 @@ func TestEqualCostPathsAreAllUsed(t *testing.T) {
 }
 
 func TestPassiveInterfaceIsAnnouncedAndSilent(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, c := n.router(), n.router(), n.router()
 		ab, lan := n.link(0, p2p, a, b), n.link(0, "", b, c)
 		lan.at(b).keys = "passive: true, cost: 4"
-		lan.at(b).readdress("10.1.2.2/24", "192.0.2.1/25", "2001:db8::1/64")
+		lan.at(b).readdress("10.1.2.2/24", "192.0.2.1/25")
 		n.run(settle)
 		a.wantRoute(lan.prefix(), "intra-area 14", via(ab, b))
 		a.wantRoute("192.0.2.0/25", "intra-area 14", via(ab, b))
@@ -39,7 +39,7 @@ func TestPassiveInterfaceIsAnnouncedAndSilent(t *testing.T) {
 
 // Label paths lead to a /32, so that is what a loopback is, whatever its mask.
 func TestLoopbackIsAHostRoute(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b := n.router(), n.router()
 		link := n.link(0, p2p, a, b)
 		b.setLoopback("10.0.0.2/24")
@@ -63,7 +63,7 @@ func (n *network) threeAreas() (a, b, c, d *router) {
 }
 
 func TestRoutesCrossAreas(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, c, d := n.threeAreas()
 		n.run(settle)
 		a.wantRoute(d.loopback(), "inter-area 7", via(n.segments[1], b))
@@ -86,7 +86,7 @@ func TestRoutesCrossAreas(t *testing.T) {
 }
 
 func TestStubAreaGetsADefaultInPlaceOfExternals(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, _, d := n.threeAreas()
 		n.run(settle)
 		a.areaKeys[1], b.areaKeys[1] = "type: stub", "type: stub, default-cost: 30"
@@ -109,7 +109,7 @@ func TestStubAreaGetsADefaultInPlaceOfExternals(t *testing.T) {
 // RFC 2328 §16.2: a border router heeds only the backbone's summaries, and any
 // path within an area beats them.
 func TestBorderRouterPrefersItsAreaThenTheBackbone(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, inside, far := n.router(), n.router(), n.router(), n.router()
 		inside.home = 1
 		backbone := n.link(0, p2p+"cost: 50", a, b)
@@ -138,7 +138,7 @@ func TestExternalPreference(t *testing.T) {
 		{"type 1 goes by the sum", "metric: 25, metric-type: 1", "metric: 5, metric-type: 1", "external-1 35", []int{1, 2}},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			simulate(t, func(n *network) {
+			simulateAll(t, func(n *network) {
 				a, near, far := n.router(), n.router(), n.router()
 				n.link(0, p2p, a, near)
 				n.link(0, p2p+"cost: 30", a, far)
@@ -158,7 +158,7 @@ func TestExternalPreference(t *testing.T) {
 
 // RFC 2328 §16.4.1.
 func TestExternalLeavesByTheOrdinaryAreaFirst(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, inBackbone, inArea := n.router(), n.router(), n.router()
 		inArea.home = 1
 		n.link(0, p2p+"cost: 1", a, inBackbone)

@@ -5,6 +5,8 @@ type InstanceRow struct {
 	VRF         string   `json:"vrf" show:"VRF" doc:"The VRF; empty in the global table."`
 	Instance    string   `json:"instance" show:"INSTANCE" doc:"The instance's name."`
 	RouterID    string   `json:"router-id" show:"ROUTER ID" doc:"Its router ID."`
+	Version     int      `json:"version" show:"VERSION" doc:"2 or 3."`
+	Family      string   `json:"family" show:"FAMILY" doc:"What it routes: ipv4 or ipv6."`
 	State       string   `json:"state" show:"STATE" doc:"up or down."`
 	Areas       []string `json:"areas" show:"AREAS" doc:"Its areas."`
 	PE          bool     `json:"pe" doc:"Whether it follows the PE-CE rules of RFC 4577."`
@@ -63,19 +65,21 @@ type InterfaceRow struct {
 	Interface  string `json:"interface" show:"INTERFACE" doc:"The interface's name, with @ and the area for a multi-area adjacency."`
 	Area       string `json:"area" show:"AREA" doc:"Its area."`
 	Address    string `json:"address,omitempty" show:"ADDRESS" doc:"The address that OSPF speaks from."`
+	Family     string `json:"family" doc:"What its instance routes: ipv4 or ipv6."`
 	Network    string `json:"network" doc:"The network type."`
 	State      string `json:"state" show:"STATE" doc:"Down, Loopback, Passive, Waiting, Point-to-point, DR Other, Backup or DR."`
 	Cost       uint16 `json:"cost" show:"COST" doc:"The cost of sending here."`
 	Advertised uint16 `json:"advertised-cost" show:"ADVERTISED" doc:"The cost that the router announces: 65535 while it is overloaded or waits for LDP."`
 	LDPSync    string `json:"ldp-sync,omitempty" doc:"With ldp-sync: synchronized, waiting, withheld, hold-down-over or no-ldp."`
 	MTU        int    `json:"mtu" doc:"The MTU that OSPF signals."`
-	DR         string `json:"dr,omitempty" doc:"The designated router's address."`
-	BDR        string `json:"bdr,omitempty" doc:"The backup designated router's address."`
-	Auth       string `json:"authentication" doc:"none, password, MD5, or the algorithm of a key chain's present key."`
+	DR         string `json:"dr,omitempty" doc:"The designated router's address, or in OSPFv3 its ID."`
+	BDR        string `json:"bdr,omitempty" doc:"The same of the backup."`
+	Auth       string `json:"authentication" doc:"none, password, MD5, ipsec-esp, ipsec-ah, or the algorithm of a key chain's present key."`
 	Neighbors  int    `json:"neighbors" show:"NEIGHBORS" doc:"The number of neighbours in any state."`
 	Full       int    `json:"full-neighbors" doc:"How many of them are Full."`
 
 	InstanceID    uint8   `json:"instance-id,omitempty" doc:"The instance ID in its packets."`
+	InterfaceID   uint32  `json:"interface-id,omitempty" doc:"What OSPFv3's LSAs call it."`
 	Priority      uint8   `json:"priority" doc:"Its priority in the election."`
 	Hello         float64 `json:"hello-seconds" doc:"The hello interval."`
 	Dead          float64 `json:"dead-seconds" doc:"The dead interval."`
@@ -137,8 +141,8 @@ type LSARow struct {
 	VRF      string `json:"vrf" show:"VRF" doc:"The VRF; empty in the global table."`
 	Instance string `json:"instance" show:"INSTANCE" doc:"The instance's name."`
 	Area     string `json:"area,omitempty" show:"AREA" doc:"The area; empty for an external."`
-	Type     string `json:"type" show:"TYPE" doc:"router, network, summary, asbr-summary, external, nssa, opaque-link, opaque-area or opaque-as."`
-	Link     string `json:"interface,omitempty" doc:"The interface of an opaque-link LSA."`
+	Type     string `json:"type" show:"TYPE" doc:"router, network, summary, asbr-summary, external, nssa, opaque-link, opaque-area or opaque-as. OSPFv3 has link, intra-area-prefix, grace and router-information too; its inter-area LSAs go by the summaries' names."`
+	Link     string `json:"interface,omitempty" doc:"The interface of an LSA that stays on its link."`
 	ID       string `json:"id" show:"ID" doc:"The link-state ID."`
 	Router   string `json:"advertising-router" show:"ROUTER" doc:"The advertising router."`
 	Sequence string `json:"sequence" show:"SEQUENCE" doc:"The sequence number in hex."`
@@ -157,6 +161,9 @@ type LSARow struct {
 	Forward    string   `json:"forwarding-address,omitempty" doc:"An external's forwarding address."`
 	Tag        uint32   `json:"tag,omitempty" doc:"An external's route tag."`
 	Links      []string `json:"links,omitempty" doc:"The links of a router, or the routers of a network."`
+	Prefixes   []string `json:"prefixes,omitempty" doc:"Those of a link or intra-area-prefix LSA. With several, prefix is empty."`
+	Address    string   `json:"address,omitempty" doc:"The next hop that a link LSA gives."`
+	Subject    string   `json:"subject,omitempty" doc:"The router that an asbr-summary leads to, or the router or network that an intra-area-prefix LSA is about."`
 	Reason     string   `json:"reason,omitempty" show:"REASON" doc:"Why the route calculation passes it over."`
 }
 

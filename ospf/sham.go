@@ -44,7 +44,7 @@ func (i *iface) findShamLink() (link, string) {
 	switch {
 	case !device.Up:
 		return link{}, fmt.Sprintf("VRF %s is down: %s", vrf, cmp.Or(device.Reason, "the kernel has not reported it yet"))
-	case !slices.Contains(device.Addresses, local):
+	case !slices.Contains(device.AddressesLike(local.Addr()), local):
 		return link{}, fmt.Sprintf("the VRF device does not have the endpoint %s yet", local)
 	case !routed && i.presumesRoute():
 	case !routed:
@@ -63,7 +63,7 @@ func (in *instance) hiddenPrefixes() map[netip.Prefix]bool {
 	hidden := map[netip.Prefix]bool{}
 	maps.Copy(hidden, in.endpoints)
 	device, _ := in.table.Interfaces.Get(in.key.VRF)
-	for _, address := range device.Addresses {
+	for _, address := range slices.Concat(device.Addresses, device.Addresses6) {
 		hidden[address.Masked()] = true
 	}
 	return hidden

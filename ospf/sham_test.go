@@ -38,7 +38,7 @@ func (r *router) shamTo(far *router, keys string) {
 func (r *router) shamLink() ShamLinkRow { return rowsOf(r, r.module.ShamLinks)[0] }
 
 func TestShamLinkBeatsBackdoor(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		s := n.shamSites()
 		far := s.ce2.loopback()
 		equal(n.t, "state", s.pe1.shamLink().State, "up")
@@ -48,10 +48,12 @@ func TestShamLinkBeatsBackdoor(t *testing.T) {
 		r := s.pe1.selected(far)
 		equal(n.t, "selected", fmt.Sprint(r.Source.Protocol, r.ViaSham(), r.NextHops), "ospf true [tunnel 10.0.0.3]")
 		// §4.2.7.3: unnumbered, between the endpoints, with hellos at 10 and 40 seconds.
-		equal(n.t, "links", fmt.Sprintf("%q", s.ce2.routerLSA(s.pe1).Links[2:]), `["point-to-point 10.0.0.3 0.0.0.1 cost 1"]`)
+		if n.Protocol == wire.V2 {
+			equal(n.t, "links", fmt.Sprintf("%q", s.ce2.routerLSA(s.pe1).Links[2:]), `["point-to-point 10.0.0.3 0.0.0.1 cost 1"]`)
+		}
 		f := n.core.sent(s.pe1, wire.TypeHello)[0]
 		hello := f.Body.(wire.Hello)
-		equal(n.t, "hello", fmt.Sprint(f.to, hello.Mask, hello.HelloInterval, hello.DeadInterval), "172.31.0.3 0.0.0.0 10 40")
+		equal(n.t, "hello", in4(fmt.Sprint(f.to, hello.Mask, hello.HelloInterval, hello.DeadInterval)), "172.31.0.3 0.0.0.0 10 40")
 		n.wantSynchronised(n.routers...)
 
 		s.pe1.keys += "sham-link-cost: 50"
@@ -65,7 +67,7 @@ func TestShamLinkBeatsBackdoor(t *testing.T) {
 
 // RFC 4577 §4.2.7.1.
 func TestShamLinkFollowsItsBGPRoute(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateEach(t, func(n *network) {
 		s := n.shamSites()
 		s.backbone.setDown(true)
 		n.run(time.Second)
@@ -81,12 +83,12 @@ func TestShamLinkFollowsItsBGPRoute(t *testing.T) {
 		s.backbone.setDown(false)
 		n.run(2 * time.Second)
 		s.ce1.wantRoute(s.ce2.loopback(), "intra-area 21", via(s.circuit, s.pe1))
-	})
+	}, wire.V2, wire.V3)
 }
 
 // RFC 4577 §4.2.7.1. Not even a customer that announces an endpoint displaces its BGP route.
 func TestShamEndpointsStayOutOfOSPF(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateEach(t, func(n *network) {
 		s := n.shamSites()
 		s.pe1.keys += "redistribute: {connected: {}}"
 		n.run(settle)
@@ -98,7 +100,7 @@ func TestShamEndpointsStayOutOfOSPF(t *testing.T) {
 		s.pe1.wantNoRoute("172.31.0.3/32")
 		equal(n.t, "the route to the far end", s.pe1.selected("172.31.0.3/32").Source.Protocol, nsm.BGP)
 		equal(n.t, "seconds in Full", s.pe1.neighbor(s.pe2).Since >= 179, true)
-	})
+	}, wire.V2, wire.V3)
 }
 
 // RFC 4577 §4.2.7.3. The packet is a hello that would end the adjacency.
@@ -130,7 +132,7 @@ func TestShamPacketMustComeThroughTheVPN(t *testing.T) {
 }
 
 func TestRealHopDisplacesAnEqualShamLink(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		s := n.shamSites()
 		s.pe1.shamTo(s.pe2, "cost: 100")
 		n.run(settle)
@@ -139,7 +141,7 @@ func TestRealHopDisplacesAnEqualShamLink(t *testing.T) {
 }
 
 func TestShamLinkSaysWhyItIsDown(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		s := n.shamSites()
 		s.pe1.shamTo(s.pe2, "authentication: {md5-keys: {1: key}}")
 		n.run(settle)
@@ -159,7 +161,7 @@ func TestShamLinkSaysWhyItIsDown(t *testing.T) {
 
 // A far site's external is known by OSPF over the sham link, and so is not announced again.
 func TestExternalCrossesAShamLink(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		s := n.shamSites()
 		s.ce2.keys = "redistribute: {static: {}}"
 		s.ce2.addStatic(farPrefix)
@@ -191,7 +193,7 @@ func TestVRFDeviceAddressesStayOutOfOSPF(t *testing.T) {
 
 // RFC 4577 §4.2.7.1, on a PE that has no sham link.
 func TestAnotherPEsEndpointStaysOutOfOSPF(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		pe, ce := n.pe(), n.router()
 		n.attach(0, pe, ce)
 		pe.importRoute("172.31.0.8/32", nsm.Route{OSPF: vpn.DecodeOSPF(vpn.OSPF{Type: vpn.ShamEndpoint}.Communities())})
@@ -204,7 +206,7 @@ func TestAnotherPEsEndpointStaysOutOfOSPF(t *testing.T) {
 
 // RFC 4577 §4.2.7.1 holds for whatever announces VPN routes.
 func TestVRFLiteKeepsEndpointsOutOfOSPF(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		pe, ce, circuit := n.site(0)
 		pe.keys = "vrf-lite: true, redistribute: {bgp: {}}"
 		pe.importRoute("172.31.0.8/32", nsm.Route{OSPF: vpn.OSPF{Type: vpn.ShamEndpoint}})
@@ -217,13 +219,13 @@ func TestVRFLiteKeepsEndpointsOutOfOSPF(t *testing.T) {
 
 // RFC 4577 §4.2.8: the BGP route still forwards, so the VRF's other instances go on announcing it.
 func TestShamLinkTakesNoRouteFromAnotherInstance(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		s := n.shamSites()
 		second := n.router()
 		circuit := n.attach(0, s.pe1, second)
 		s.pe1.ends, s.pe1.applied = s.pe1.ends[:1], ""
 		s.pe1.others = map[InstanceKey]Config{
-			{customerVRF, "second"}: mustParse(n.t, "{domain-ids: ["+domainB+"], areas: {0: {interfaces: {e4: {"+p2p+"}}}}}", true),
+			{customerVRF, "second"}: n.parse("{domain-ids: ["+domainB+"], areas: {0: {interfaces: {e4: {"+p2p+"}}}}}", true),
 		}
 		n.run(settle)
 		far := s.ce2.loopback()

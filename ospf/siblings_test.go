@@ -12,14 +12,14 @@ import (
 func (r *router) straddle(s *segment, keys string) {
 	r.ends = slices.DeleteFunc(r.ends, func(e *end) bool { return e.segment == s })
 	text := fmt.Sprintf("{areas: {0: {interfaces: {%s: {%s}}}}, %s}", s.name(), p2p, keys)
-	r.others = map[InstanceKey]Config{{r.vrf, "other"}: mustParse(r.net.t, text, r.vrf != nsm.Global)}
+	r.others = map[InstanceKey]Config{{r.vrf, "other"}: r.net.parse(text, r.vrf != nsm.Global)}
 	r.applied = ""
 }
 
 // Two routers join two domains in both directions. Without trace-path, each would
 // prefer the other's copy, or feed it back after its source has gone.
 func TestMutualRedistributionSettlesAndLeavesNoGhostRoute(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		west, east := n.router(), n.router()
 		for range 2 {
 			gateway := n.router()
@@ -44,7 +44,7 @@ func TestMutualRedistributionSettlesAndLeavesNoGhostRoute(t *testing.T) {
 }
 
 func TestBetweenInstancesDistanceAndThenMetricDecide(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		a, b, link := pair(n, p2p+"cost: 30")
 		c := n.router()
 		a.straddle(n.link(0, p2p, a, c), "")
@@ -60,7 +60,7 @@ func TestBetweenInstancesDistanceAndThenMetricDecide(t *testing.T) {
 }
 
 func TestPEPassesRoutesBetweenItsInstancesWhenAsked(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		pe, ce, circuit := n.site(0)
 		second := n.router()
 		pe.straddle(n.attach(0, pe, second), "")

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/selvedge-pe/selvedge/internal/loop"
 )
@@ -23,6 +24,7 @@ func (m *Module) Instances(ctx context.Context, only ...string) ([]InstanceRow, 
 		}
 		r.mu.Lock()
 		row.VRF, row.Instance, row.RouterID, row.Restarts = r.key.VRF, r.key.Name, r.settings.id.String(), max(r.starts-1, 0)
+		row.Version, row.Family = int(cmp.Or(r.settings.Version, 2)), strings.ToLower(r.settings.proto.Family())
 		r.mu.Unlock()
 		rows = append(rows, row)
 	}

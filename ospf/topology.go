@@ -35,7 +35,7 @@ type survey struct {
 }
 
 func (a *area) survey() survey {
-	s := survey{area: a, topology: a.topology(), root: vertex{linkstate.Router, a.in.id}, reached: map[vertex]bool{}}
+	s := survey{area: a, topology: a.topology(), root: routerVertex(a.in.id), reached: map[vertex]bool{}}
 	s.graph = s.topology.graph(s.root)
 	for v := range s.graph.ShortestPaths(s.root).All() {
 		s.reached[v] = true
@@ -45,54 +45,59 @@ func (a *area) survey() survey {
 
 func (s survey) rows() (rows []linkstate.Row) {
 	for _, l := range s.links {
-		if row, drawn := s.routerLink(s.root, wire.RouterLink{Type: l.kind, ID: l.id, Data: l.data, Cost: l.cost}); drawn {
-			row.Local, row.Interface = true, l.hop.Interface
-			rows = append(rows, row)
+		var row linkstate.Row
+		switch {
+		case l.kind != wire.LinkStub:
+			row = s.routerLink(s.root, l.announced())
+		case l.network.IsSingleIP() && s.in.routable(l.network):
+			row = s.address(s.root, l.network, l.cost)
+		default:
+			continue
 		}
+		row.Local, row.Interface = true, l.hop.Interface
+		rows = append(rows, row)
 	}
 	for _, id := range slices.Sorted(maps.Keys(s.routers)) {
+		from := routerVertex(id)
 		for _, l := range s.routers[id].Links {
-			if row, drawn := s.routerLink(vertex{linkstate.Router, id}, l); drawn {
-				rows = append(rows, row)
+			if joinsVertices(l) {
+				rows = append(rows, s.routerLink(from, l))
+			}
+		}
+		for prefix, cost := range s.leaves(from) {
+			if prefix.IsSingleIP() {
+				rows = append(rows, s.address(from, prefix, cost))
 			}
 		}
 	}
-	for _, id := range slices.Sorted(maps.Keys(s.topology.networks)) {
-		for _, router := range s.topology.networks[id].Routers {
-			rows = append(rows, s.link(vertex{linkstate.Network, id}, vertex{linkstate.Router, router}))
+	for _, v := range slices.SortedFunc(maps.Keys(s.topology.networks), vertex.compare) {
+		for _, router := range s.topology.networks[v].Routers {
+			rows = append(rows, s.link(v, routerVertex(router)))
 		}
 	}
 	return rows
 }
 
-// routerLink passes over the stub networks that are more than one address.
-func (s survey) routerLink(from vertex, l wire.RouterLink) (row linkstate.Row, drawn bool) {
-	switch l.Type {
-	case wire.LinkPointToPoint, wire.LinkTransit, wire.LinkVirtual:
-		row = s.link(from, graphLink(l.Type, l.ID, l.Cost).To)
-		row.Virtual = l.Type == wire.LinkVirtual
-		// RFC 2328 §12.4.1.1: an unnumbered link has an interface's index instead.
-		if l.Data>>24 != 0 {
-			row.Address = l.Data.Addr()
-		}
-	case wire.LinkStub:
-		prefix, ok := wire.Mask(l.Data).Prefix(l.ID)
-		if !ok || !prefix.IsSingleIP() || !routable(prefix) {
-			return row, false
-		}
-		row = s.leaving(from)
-		row.To, row.ToKind = l.ID.String(), linkstate.AddressEnd
-	default:
-		return row, false
+func (s survey) routerLink(from vertex, l wire.RouterLink) linkstate.Row {
+	row := s.link(from, farEnd(l))
+	row.Cost, row.Virtual = uint32(l.Cost), l.Type == wire.LinkVirtual
+	// RFC 2328 §12.4.1.1: an unnumbered link has an interface's index instead.
+	if l.Data>>24 != 0 && !s.in.v3() {
+		row.Address = l.Data.Addr()
 	}
-	row.Cost = uint32(l.Cost)
-	return row, true
+	return row
+}
+
+func (s survey) address(from vertex, host netip.Prefix, cost uint16) linkstate.Row {
+	row := s.leaving(from)
+	row.To, row.ToKind, row.Cost = host.Addr().String(), linkstate.AddressEnd, uint32(cost)
+	return row
 }
 
 func (s survey) leaving(from vertex) linkstate.Row {
 	row := linkstate.Row{
 		Protocol: nsm.OSPF.String(), Instance: s.in.key.Name, Area: s.id.String(),
-		From: from.id.String(), FromKind: from.kind.End(), Network: s.prefixOf(from),
+		From: from.name(), FromKind: from.kind.End(), Network: s.prefixOf(from),
 	}
 	if !s.reached[from] {
 		row.Reason = fmt.Sprintf("no path in this area leads to %s, so what it advertises may be stale", from)
@@ -102,7 +107,7 @@ func (s survey) leaving(from vertex) linkstate.Row {
 
 func (s survey) link(from, to vertex) linkstate.Row {
 	row := s.leaving(from)
-	row.To, row.ToKind = to.id.String(), to.kind.End()
+	row.To, row.ToKind = to.name(), to.kind.End()
 	if to.kind == linkstate.Network {
 		row.Network = s.prefixOf(to)
 	}
@@ -115,11 +120,21 @@ func (s survey) link(from, to vertex) linkstate.Row {
 	return row
 }
 
-func (s survey) prefixOf(v vertex) (prefix netip.Prefix) {
-	if network, known := s.topology.networks[v.id]; known && v.kind == linkstate.Network {
-		prefix, _ = network.Mask.Prefix(v.id) // A mask with holes gives none.
+// prefixOf returns a network's first prefix.
+func (s survey) prefixOf(v vertex) netip.Prefix {
+	if v.kind == linkstate.Network {
+		for prefix := range s.leaves(v) {
+			return prefix
+		}
 	}
-	return prefix
+	return netip.Prefix{}
 }
 
-func (v vertex) String() string { return fmt.Sprintf("%s %s", v.kind.End(), v.id) }
+func (v vertex) name() string {
+	if v.port != 0 {
+		return fmt.Sprintf("%s:%d", v.id, uint32(v.port))
+	}
+	return v.id.String()
+}
+
+func (v vertex) String() string { return fmt.Sprintf("%s %s", v.kind.End(), v.name()) }

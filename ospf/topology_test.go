@@ -71,7 +71,7 @@ func TestTopologySaysWhyALinkIsOfNoUse(t *testing.T) {
 }
 
 func TestTopologyLeavesCustomersOut(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateAll(t, func(n *network) {
 		pe, ce := n.routerIn("acme"), n.router()
 		n.link(0, p2p, pe, ce)
 		n.run(settle)

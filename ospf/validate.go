@@ -18,6 +18,7 @@ func (c Config) Validate(p config.Problems, inVRF bool, as uint32) {
 	if c.RouterID.IsValid() && wire.IDOf(c.RouterID) == 0 {
 		p.At("router-id").Addf("%s is not a router ID; write one such as 10.0.0.1", c.RouterID)
 	}
+	c.validateVersion(p)
 	c.Backoff.validate(p.At("backoff"))
 	c.GracefulRestart.validate(p.At("graceful-restart"))
 	c.validateAreas(p.At("areas"))
@@ -61,7 +62,7 @@ func (c Config) refusePEKeys(p config.Problems, why string) {
 }
 
 func (c Config) validatePE(p config.Problems, as uint32) {
-	if as > math.MaxUint16 && c.RouteTag == nil {
+	if as > math.MaxUint16 && c.RouteTag == nil && c.protocol() == wire.V2 {
 		p.At("route-tag").Addf("AS %d does not fit the automatic VPN route tag; set one that the customer does not use, alike on every PE", as)
 	}
 	if c.ABRType != "" && c.ABRType != standardABR {
@@ -76,13 +77,13 @@ func (c Config) validatePE(p config.Problems, as uint32) {
 		}
 	}
 	if c.ShamEndpoint.IsValid() {
-		p.At("sham-endpoint").UnicastIPv4(c.ShamEndpoint)
+		c.validateEndpoint(p.At("sham-endpoint"), c.ShamEndpoint)
 	}
 	seen := map[netip.Addr]wire.AreaID{}
 	for _, id := range slices.Sorted(maps.Keys(c.Areas)) {
 		for remote, link := range c.Areas[id].ShamLinks {
 			at := p.At("areas", id.String(), "sham-links", remote.String())
-			at.UnicastIPv4(remote)
+			c.validateEndpoint(at, remote)
 			link.validate(at)
 			switch other, repeated := seen[remote]; {
 			case !c.ShamEndpoint.IsValid():
@@ -104,11 +105,12 @@ func (c Config) validateAreas(p config.Problems) {
 	seen := map[string]wire.AreaID{}
 	for _, id := range slices.Sorted(maps.Keys(c.Areas)) {
 		area, at := c.Areas[id], p.At(id.String())
-		area.validateRoutes(at, id, c.ABRType)
+		area.validateRoutes(at, id, c)
 		for name, iface := range area.Interfaces {
 			at := at.At("interfaces", name)
 			iface.validate(at)
 			iface.validateNetwork(at)
+			c.validateInterfaceVersion(at, iface)
 			iface = c.validatePassive(at, iface)
 			iface.validateBFD(at)
 			if other, repeated := seen[name]; repeated {
@@ -158,14 +160,18 @@ func (c LinkConfig) validate(p config.Problems) {
 
 func (c AuthConfig) validate(p config.Problems) {
 	switch plain := c.Password != "" || len(c.MD5Keys) > 0; {
-	case c.None && (plain || c.KeyChain != ""):
+	case c.None && (plain || c.KeyChain != "" || c.IPsec != nil):
 		p.At("none").Addf("keys are given too; keep one or the other")
+	case c.IPsec != nil && (plain || c.KeyChain != ""):
+		p.At("ipsec").Addf("other keys are given too; keep one kind")
+	case c.IPsec != nil:
+		c.IPsec.Validate(p.At("ipsec"))
 	case c.KeyChain != "" && plain:
 		p.At("key-chain").Addf("a password or MD5 keys are given too; keep one kind")
 	case c.Password != "" && len(c.MD5Keys) > 0:
 		p.Addf("both a password and MD5 keys are given; keep one kind")
 	case !c.given() && p.Given():
-		p.Addf("this would authenticate nothing; add password, md5-keys or key-chain, or remove the key")
+		p.Addf("this would authenticate nothing; add password, md5-keys, key-chain or ipsec, or remove the key")
 	}
 	if limit := len(wire.Password{}); len(c.Password) > limit {
 		p.At("password").Addf("the password has %d bytes; use at most %d", len(c.Password), limit)

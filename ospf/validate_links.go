@@ -1,7 +1,6 @@
 package ospf
 
 import (
-	"math"
 	"net/netip"
 	"strconv"
 
@@ -14,31 +13,36 @@ func (c Config) validateLinks(p config.Problems) {
 	for name, chain := range c.KeyChains {
 		at := p.At("key-chains", name)
 		at.Name(name)
-		chain.Validate(at, math.MaxUint8)
+		chain.Validate(at, c.maxKeyID())
 		for id, key := range chain.Keys {
 			if limit := len(wire.MD5Key{}); key.Algorithm == keychain.MD5 && len(key.Secret) > limit {
 				at.At("keys", strconv.Itoa(int(id)), "secret").Addf("the MD5 key has %d bytes; use at most %d", len(key.Secret), limit)
 			}
 		}
 	}
-	needChain := func(at config.Problems, auth AuthConfig) {
+	checkAuth := func(at config.Problems, auth AuthConfig) {
+		c.validateAuthVersion(at.At("authentication"), auth)
 		if _, known := c.KeyChains[auth.KeyChain]; auth.KeyChain != "" && !known {
 			at.At("authentication", "key-chain").Addf("there is no key chain %q; add it to the instance's key-chains", auth.KeyChain)
 		}
 	}
+	checkLink := func(at config.Problems, link LinkConfig) {
+		checkAuth(at, link.Authentication)
+		c.validateLinkVersion(at, link)
+	}
 	for id, area := range c.Areas {
 		at := p.At("areas", id.String())
 		area.Authentication.validate(at.At("authentication"))
-		needChain(at, area.Authentication)
+		checkAuth(at, area.Authentication)
 		for name, link := range area.Interfaces {
-			needChain(at.At("interfaces", name), link.Authentication)
+			checkLink(at.At("interfaces", name), link.LinkConfig)
 		}
 		for remote, link := range area.ShamLinks {
-			needChain(at.At("sham-links", remote.String()), link.Authentication)
+			checkLink(at.At("sham-links", remote.String()), link)
 		}
 		for peer, link := range area.VirtualLinks {
 			at := at.At("virtual-links", peer.String())
-			needChain(at, link.Authentication)
+			checkLink(at, link)
 			c.validateVirtualLink(at, id, peer, link)
 		}
 		for name, link := range area.MultiArea {
@@ -60,7 +64,7 @@ func (c Config) validateVirtualLink(p config.Problems, transit wire.AreaID, peer
 	if link.Cost != 0 {
 		p.At("cost").Addf("a virtual link costs what its path does; remove the key")
 	}
-	if link.ReceiveRate != 0 {
+	if link.ReceiveRate != 0 && c.protocol() == wire.V2 {
 		p.At("receive-rate").Addf("its packets count against the interface that they arrive by; set the key there")
 	}
 }
@@ -79,7 +83,7 @@ func (c Config) validateMultiArea(p config.Problems, id wire.AreaID, name string
 		p.Addf("its packets could not be told from those of the virtual links across area %s; keep one kind", home)
 	}
 	for n, address := range link.Neighbors {
-		p.At("neighbors").Index(n).UnicastIPv4(address)
+		c.validateNeighbor(p.At("neighbors").Index(n), address)
 	}
 }
 
@@ -109,7 +113,6 @@ func (c InterfaceConfig) validateNetwork(p config.Problems) {
 	c.validatePoll(p, c.PollInterval)
 	for address, n := range c.Neighbors {
 		at := p.At("neighbors", address.String())
-		at.UnicastIPv4(address)
 		c.validatePoll(at, n.PollInterval)
 		switch {
 		case n.Priority != nil && c.multipoint():
@@ -134,7 +137,7 @@ func (c InterfaceConfig) validatePoll(p config.Problems, poll config.Duration) {
 
 func (c Config) validateOpaque(p config.Problems) {
 	switch {
-	case c.opaque():
+	case c.opaque() || c.protocol() != wire.V2:
 	case c.RouterInformation != "":
 		p.At("router-information").Addf("it is an opaque LSA; remove this key or opaque")
 	case c.GracefulRestart.Enabled || c.GracefulRestart.Helper.Policy != "never":

@@ -38,7 +38,7 @@ func (c Config) validateRedistribution(p config.Problems, inVRF bool) {
 	if o := c.Redistribute.OSPF; o != nil && o.Tag != nil && c.TracePath != 0 {
 		p.At("redistribute", "ospf", "tag").Addf("trace-path keeps its record in the tag; remove one of the two")
 	}
-	validateExternalRanges(p.At("external-summaries"), c.ExternalSummaries)
+	validateExternalRanges(p.At("external-summaries"), c.protocol(), c.ExternalSummaries)
 }
 
 // validateBorders refuses what acts on the routes that leave an area, if they have nowhere to go.
@@ -57,30 +57,32 @@ func (c Config) validateBorders(p config.Problems) {
 	}
 }
 
-func validateExternalRanges(p config.Problems, ranges map[netip.Prefix]ExternalRangeConfig) {
+func validateExternalRanges(p config.Problems, protocol wire.Protocol, ranges map[netip.Prefix]ExternalRangeConfig) {
 	for prefix, r := range ranges {
-		r.validate(p.At(prefix.String()), prefix, r.Tag != 0)
+		r.validate(p.At(prefix.String()), protocol, prefix, r.Tag != 0)
 	}
 }
 
 // validate is told whether the range has keys of its own kind.
-func (c AggregateConfig) validate(p config.Problems, prefix netip.Prefix, more bool) {
-	validateNetwork(p, prefix)
+func (c AggregateConfig) validate(p config.Problems, protocol wire.Protocol, prefix netip.Prefix, more bool) {
+	validateNetwork(p, protocol, prefix)
 	if c.NotAdvertise && (more || c.Cost != nil || c.NoDiscard) {
 		p.Addf("a range with not-advertise is neither announced nor installed; remove its other keys")
 	}
 }
 
-func validateNetwork(p config.Problems, prefix netip.Prefix) {
+func validateNetwork(p config.Problems, protocol wire.Protocol, prefix netip.Prefix) {
 	switch {
-	case !routable(prefix):
+	case !routable(protocol, prefix) && protocol == wire.V3:
+		p.Addf("%s is not an IPv6 unicast prefix; write one such as 2001:db8::/32", prefix)
+	case !routable(protocol, prefix):
 		p.Addf("%s is not an IPv4 unicast prefix; write one such as 10.1.0.0/16", prefix)
 	case prefix != prefix.Masked():
 		p.Addf("%s has host bits set; write %s", prefix, prefix.Masked())
 	}
 }
 
-func (c AreaConfig) validateRoutes(p config.Problems, id wire.AreaID, abrType string) {
+func (c AreaConfig) validateRoutes(p config.Problems, id wire.AreaID, of Config) {
 	if c.stubby() && id == wire.Backbone {
 		p.At("type").Addf("the backbone cannot be a stub area or an NSSA; remove the key")
 	}
@@ -97,15 +99,15 @@ func (c AreaConfig) validateRoutes(p config.Problems, id wire.AreaID, abrType st
 	case c.Shortcut == "":
 	case id == wire.Backbone:
 		at.Addf("the backbone cannot be a shortcut; remove the key")
-	case abrType != shortcutABR:
+	case of.ABRType != shortcutABR:
 		at.Addf("the router takes no shortcuts; set abr-type: shortcut or remove the key")
 	}
 	announced := map[netip.Prefix]netip.Prefix{}
 	for _, prefix := range slices.SortedFunc(maps.Keys(c.Ranges), netip.Prefix.Compare) {
 		r, at := c.Ranges[prefix], p.At("ranges", prefix.String())
-		r.validate(at, prefix, r.Substitute.IsValid())
+		r.validate(at, of.protocol(), prefix, r.Substitute.IsValid())
 		if r.Substitute.IsValid() {
-			validateNetwork(at.At("substitute"), r.Substitute)
+			validateNetwork(at.At("substitute"), of.protocol(), r.Substitute)
 		}
 		name := cmp.Or(r.Substitute, prefix)
 		if other, taken := announced[name]; taken {
@@ -113,10 +115,10 @@ func (c AreaConfig) validateRoutes(p config.Problems, id wire.AreaID, abrType st
 		}
 		announced[name] = prefix
 	}
-	c.validateNSSA(p)
+	c.validateNSSA(p, of.protocol())
 }
 
-func (c AreaConfig) validateNSSA(area config.Problems) {
+func (c AreaConfig) validateNSSA(area config.Problems, protocol wire.Protocol) {
 	p := area.At("nssa")
 	switch way := c.defaultRoute(); {
 	case c.Type != nssaArea:
@@ -130,5 +132,5 @@ func (c AreaConfig) validateNSSA(area config.Problems) {
 	case way == "none" && c.DefaultCost != 0:
 		area.At("default-cost").Addf("the area gets no default route; remove this key or nssa.default-route")
 	}
-	validateExternalRanges(p.At("ranges"), c.NSSA.Ranges)
+	validateExternalRanges(p.At("ranges"), protocol, c.NSSA.Ranges)
 }

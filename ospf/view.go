@@ -6,6 +6,7 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
@@ -86,7 +87,10 @@ func (in *instance) interfaceRows() (rows []InterfaceRow) {
 		row.InstanceID, row.Priority, row.Demand, row.NoRefreshes = i.config.InstanceID, i.config.Priority, i.demand(), i.spares(wire.Key{})
 		row.Hello, row.Dead = i.config.HelloInterval.Std().Seconds(), i.config.dead().Seconds()
 		row.Retransmit, row.TransmitDelay = i.config.RetransmitInterval.Std().Seconds(), i.config.TransmitDelay.Std().Seconds()
-		row.Full = i.fullNeighbors()
+		row.Full, row.Family = i.fullNeighbors(), strings.ToLower(in.proto.Family())
+		if in.v3() {
+			row.InterfaceID = uint32(i.interfaceID())
+		}
 		if i.address.IsValid() {
 			row.Address = i.address.String()
 		}
@@ -172,6 +176,8 @@ func (n *neighbor) reason() string {
 		return "it is restarting, and routes still lead through it"
 	case !i.elects() && n.dr != 0:
 		return "network type mismatch: local " + i.config.Network + ", but it elects a designated router"
+	case n.state == neighborFull && !i.routed() && !n.gateway().IsValid():
+		return "its link-LSA gives no IPv4 address on this network"
 	case n.state == neighborFull:
 		return ""
 	case n.state == neighborInit:
@@ -222,68 +228,4 @@ func (in *instance) routeRows() []RouteRow {
 		rows = append(rows, row)
 	}
 	return rows
-}
-
-func (in *instance) lsaRows() (rows []LSARow) {
-	for _, db := range in.databases() {
-		for _, key := range slices.SortedFunc(maps.Keys(db.lsas), wire.Key.Compare) {
-			l := db.lsas[key]
-			h := l.header()
-			row := LSARow{
-				VRF: in.key.VRF, Instance: in.key.Name, Type: h.Type.String(), ID: h.ID.String(), Router: h.Router.String(),
-				Sequence: h.Sequence.String(), Age: int(h.Age), Checksum: fmt.Sprintf("0x%04x", h.Checksum), DN: h.Options&wire.OptionDN != 0,
-			}
-			if db.area != nil {
-				row.Area = db.area.id.String()
-			}
-			if db.link != nil {
-				row.Link = db.link.name
-			}
-			if l.flushed {
-				row.Reason = "it is being flushed"
-			} else if h.Router != in.id {
-				row.Reason = in.fromVPN(l.LSA)
-			}
-			row.DoNotAge, row.Options, row.Propagate, row.Capabilities = l.ageless, h.Options.String(), l.propagates(), l.Capabilities().Names()
-			row.describeBody(l.LSA)
-			rows = append(rows, row)
-		}
-	}
-	return rows
-}
-
-var linkTypeNames = map[wire.LinkType]string{
-	wire.LinkPointToPoint: "point-to-point", wire.LinkTransit: "transit", wire.LinkStub: "stub", wire.LinkVirtual: "virtual",
-}
-
-func (row *LSARow) describeBody(l wire.LSA) {
-	network := func(mask wire.Mask) {
-		if prefix, ok := mask.Prefix(l.Key().ID); ok {
-			row.Prefix = prefix.String()
-		} else {
-			row.Reason = fmt.Sprintf("its mask %s has holes", mask)
-		}
-	}
-	parsed, _ := l.Body()
-	switch body := parsed.(type) {
-	case wire.RouterLSA:
-		for _, link := range body.Links {
-			row.Links = append(row.Links, fmt.Sprintf("%s %s %s cost %d", cmp.Or(linkTypeNames[link.Type], "unknown"), link.ID, link.Data, link.Cost))
-		}
-	case wire.NetworkLSA:
-		network(body.Mask)
-		for _, router := range body.Routers {
-			row.Links = append(row.Links, router.String())
-		}
-	case wire.SummaryLSA:
-		if row.Metric = body.Metric; l.Key().Type == wire.LSSummary {
-			network(body.Mask)
-		}
-	case wire.ExternalLSA:
-		network(body.Mask)
-		row.Metric, row.MetricType, row.Tag, row.Forward = body.Metric, 1, body.Tag, optionalID(wire.IDOf(body.Forward))
-		if body.Type2 {
-			row.MetricType = 2
-		}
-	}
 }

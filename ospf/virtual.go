@@ -89,7 +89,7 @@ func (a *area) followVirtualLinks(t topology, tree *linkstate.Tree[vertex]) {
 
 // virtualPath takes for the far end the peer's address on its link to the nearest vertex.
 func (t topology) virtualPath(reached map[vertex]linkstate.Path[vertex], peer wire.ID) virtualPath {
-	path := reached[vertex{linkstate.Router, peer}]
+	path := reached[routerVertex(peer)]
 	hops := t.nextHops(path)
 	switch {
 	case len(hops) == 0:
@@ -99,9 +99,17 @@ func (t topology) virtualPath(reached map[vertex]linkstate.Path[vertex], peer wi
 	case path.Cost > math.MaxUint16:
 		return virtualPath{whyNone: fmt.Sprintf("its path costs %d, which is more than a link can", path.Cost)}
 	}
+	if t.proto == wire.V3 { // RFC 5340 §4.8.1
+		for _, p := range t.prefixes[routerVertex(peer)] {
+			if p.Options&wire.PrefixLA != 0 && p.IsSingleIP() && routable(t.proto, p.Prefix) {
+				return virtualPath{hop: hops[0], remote: p.Addr(), cost: uint16(path.Cost)}
+			}
+		}
+		return virtualPath{whyNone: "the far router announces no IPv6 address of its own in the area"}
+	}
 	found, nearest := virtualPath{whyNone: "the far router has no numbered link in the area"}, uint64(math.MaxUint64)
 	for _, l := range t.routers[peer].Links {
-		before, known := reached[graphLink(l.Type, l.ID, 0).To]
+		before, known := reached[farEnd(l)]
 		if known && l.Type != wire.LinkStub && !unnumbered(l) && (before.Cost < nearest || l.Data.Addr() == hops[0].Gateway) {
 			found, nearest = virtualPath{hop: hops[0], remote: l.Data.Addr(), cost: uint16(path.Cost)}, before.Cost
 		}
@@ -109,10 +117,48 @@ func (t topology) virtualPath(reached map[vertex]linkstate.Path[vertex], peer wi
 	return found
 }
 
-// findVirtualLink puts a virtual link on the interface that its path begins with.
-// Its socket only sends: packets arrive by any interface of the transit area.
+func (i *iface) leadsTo(sender wire.Packet) bool {
+	return sender.Area == wire.Backbone && sender.Router == i.config.peer && sender.Instance == i.config.InstanceID
+}
+
+// virtualEndpoint picks the address of OSPFv3's virtual links across the area: the
+// area's own if it has any, and a loopback's before another (RFC 5340 §4.7).
+func (a *area) virtualEndpoint() (best netip.Addr) {
+	if len(a.config.VirtualLinks) == 0 {
+		return best
+	}
+	var chosen *iface
+	for i := range a.in.interfaces() {
+		if i.state != interfaceDown && len(i.addresses) > 0 && !a.in.hidden[i.addresses[0].Masked()] &&
+			(chosen == nil || cmp.Or(trueFirst(i.area == a, chosen.area == a), trueFirst(i.loopback, chosen.loopback)) < 0) {
+			chosen, best = i, i.addresses[0].Addr()
+		}
+	}
+	return best
+}
+
+// reviewEndpoint has the virtual links across the area follow their address.
+func (a *area) reviewEndpoint() {
+	if now := a.virtualEndpoint(); now != a.endpoint {
+		a.endpoint = now
+		for _, i := range a.virtualLinks() {
+			i.reopenTimer.Within(0)
+		}
+	}
+}
+
+// findVirtualLink puts a virtual link of OSPFv2 on the interface that its path begins
+// with. Its socket only sends: packets arrive by any interface of the transit area.
+// One of OSPFv3 may have IPsec keys of its own, and so listens to the whole table.
 func (i *iface) findVirtualLink() (link, string) {
-	if transit := i.in.area(i.config.transit); transit != nil && i.path.remote.IsValid() {
+	switch transit := i.in.area(i.config.transit); {
+	case transit == nil || !i.path.remote.IsValid():
+	case i.in.v3() && !transit.endpoint.IsValid():
+		return link{}, "none of the instance's interfaces has a global IPv6 address"
+	case i.in.v3():
+		vrf, _ := i.in.table.Interfaces.Get(i.in.key.VRF)
+		return link{attachment: attachment{device: vrf.Name, index: vrf.Index, address: hostRoute(transit.endpoint)}}, ""
+	default:
 		for _, out := range transit.interfaces {
 			if out.state != interfaceDown && out.device == i.path.hop.Interface {
 				return link{attachment: out.attachment, linkMTU: min(out.linkMTU, shamMTU)}, ""
@@ -126,7 +172,7 @@ func (i *iface) findVirtualLink() (link, string) {
 func (in *instance) findVirtualPaths() {
 	for _, a := range in.areas {
 		if len(a.config.VirtualLinks) > 0 {
-			t, root := a.topology(), vertex{linkstate.Router, in.id}
+			t, root := a.topology(), routerVertex(in.id)
 			a.followVirtualLinks(t, t.graph(root).ShortestPaths(root))
 		}
 	}

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
 )
 
 // remoteArea joins area 2 to the backbone across area 1, in which middle lies between the ends.
@@ -23,13 +25,13 @@ func remoteArea(n *network, keys string) (core, near, middle, far, leaf *router)
 func (r *router) virtualLink() VirtualLinkRow { return rowsOf(r, r.module.VirtualLinks)[0] }
 
 func TestVirtualLinkJoinsARemoteAreaAndFollowsItsPath(t *testing.T) {
-	simulate(t, func(n *network) {
+	simulateEach(t, func(n *network) {
 		core, near, middle, far, leaf := remoteArea(n, "authentication: {md5-keys: {1: secret}}")
 		core.keys, near.areaKeys[0] = "redistribute: {static: {}}", "ranges: {10.0.0.0/30: {}}"
 		core.addStatic(outside)
 		n.run(2 * settle)
 		s, row := n.segments, near.virtualLink()
-		equal(n.t, "link", fmt.Sprint(row.State, " ", row.Cost, " ", row.Local, " ", row.Remote), "up 20 10.1.2.2 10.1.3.4")
+		equal(n.t, "link", fmt.Sprint(row.State, " ", row.Cost, " ", row.Local, " ", row.Remote), "up 20 10.1.2.2 "+map[wire.Protocol]string{wire.V2: "10.1.3.4", wire.V3: "10.0.0.4"}[n.Protocol])
 		core.wantRoute(leaf.loopback(), "inter-area 40", via(s[1], near))
 		far.wantRoute(core.loopback(), "intra-area 30", via(s[3], middle))
 		middle.wantRoute(core.loopback(), "inter-area 20", via(s[2], near)) // No range hides it from a transit area.
@@ -45,7 +47,7 @@ func TestVirtualLinkJoinsARemoteAreaAndFollowsItsPath(t *testing.T) {
 		n.run(20 * time.Second)
 		contains(n.t, "reason", near.virtualLink().Reason, "no path in area 0.0.0.1 leads to 10.0.0.4")
 		core.wantNoRoute(leaf.loopback())
-	})
+	}, wire.V2, wire.V3)
 }
 
 func TestOneSidedVirtualLinkSaysWhy(t *testing.T) {
@@ -67,9 +69,13 @@ func TestRestartIsGracefulOnEveryKindOfLink(t *testing.T) {
 		"multi-area":    func(n *network) *router { a, _, _ := sharedLink(n, p2p); return a },
 		"demand":        func(n *network) *router { a, _, _ := pair(n, p2p+"demand-circuit: true"); return a },
 	} {
+		protocols := []wire.Protocol{wire.V2, wire.V3, wire.V3IPv4}
+		if name == "virtual" {
+			protocols = protocols[:2]
+		}
 		for _, planned := range []bool{false, true} {
 			t.Run(fmt.Sprint(name, " ", planned), func(t *testing.T) {
-				simulate(t, func(n *network) {
+				simulateEach(t, func(n *network) {
 					r := build(n)
 					n.run(3 * settle)
 					check := n.undisturbed(slices.DeleteFunc(slices.Clone(n.routers), func(other *router) bool { return other == r })...)
@@ -84,7 +90,7 @@ func TestRestartIsGracefulOnEveryKindOfLink(t *testing.T) {
 					r.wantRestart("completed")
 					equal(n.t, "routes", fmt.Sprint(r.routes()), fmt.Sprint(routes))
 					check()
-				})
+				}, protocols...)
 			})
 		}
 	}

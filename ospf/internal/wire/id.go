@@ -98,9 +98,3 @@ const (
 )
 
 func (o Options) String() string { return fmt.Sprintf("%#02x", uint32(o)) }
-
-// The multicast groups of OSPFv2 (RFC 2328 §A.1).
-var (
-	AllSPFRouters = netip.AddrFrom4([4]byte{224, 0, 0, 5})
-	AllDRouters   = netip.AddrFrom4([4]byte{224, 0, 0, 6})
-)

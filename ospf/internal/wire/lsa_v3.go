@@ -118,6 +118,9 @@ func setOptions3(t LSType, body []byte, o Options) {
 	}
 }
 
+// HasOptions reports whether the LSA says what its router is capable of.
+func (l LSA) HasOptions() bool { return l.Protocol == V2 || l.Key().Type.hasOptions3() }
+
 func (t LSType) hasOptions3() bool {
 	return t == LSRouter || t == LSNetwork || t == LSASBR || t == LSLink
 }

@@ -39,6 +39,14 @@ func (l LSA) Destination() (netip.Prefix, bool) {
 	return p.Prefix, p.Options&PrefixNU == 0
 }
 
+// Boundary returns the router that a type 4 summary leads to, once it has passed Check.
+func (l LSA) Boundary() ID {
+	if l.Protocol == V2 {
+		return l.Key().ID
+	}
+	return decodeID(l.body()[8:])
+}
+
 // Infinity is the 24-bit metric of an unreachable destination.
 const Infinity = 0xffffff
 

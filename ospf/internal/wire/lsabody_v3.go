@@ -36,9 +36,7 @@ const (
 	prefixesLen  = 12 // before the prefixes of an intra-area-prefix-LSA
 	linkLSALen   = 24 // and of a link-LSA
 
-	// MaxRouterLinks3 is how many links fit one router-LSA of OSPFv3.
-	MaxRouterLinks3 = (maxBodyLen3 - 4) / linkLen3
-	// MaxPrefixes is how many prefixes are sure to fit one LSA.
+	// MaxPrefixes is how many prefixes are sure to fit one LSA. As many links do.
 	MaxPrefixes = (maxBodyLen3 - linkLSALen) / maxPrefixLen
 	// maxBodyLen3 leaves room for a trailer or for IPsec.
 	maxBodyLen3 = MaxLSALen - LSAHeaderLen - 128

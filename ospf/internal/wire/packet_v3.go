@@ -6,22 +6,6 @@ import (
 	"net/netip"
 )
 
-// A Protocol is a version of OSPF with the family of the prefixes that it carries.
-type Protocol uint8
-
-// The protocols. V3IPv4 is that of RFC 5838.
-const (
-	V2 Protocol = iota
-	V3
-	V3IPv4
-)
-
-// The instance IDs of a family begin at a multiple of InstancesPerFamily (RFC 5838 §2.1).
-const (
-	InstancesPerFamily = 32
-	FirstIPv4Instance  = 64
-)
-
 // The options that only OSPFv3 has (RFC 5340 §A.2). E, N and DC are as in OSPFv2.
 const (
 	// OptionV6 is clear if the router takes no part in routing IPv6.
@@ -36,12 +20,6 @@ const (
 	OptionAT Options = 0x400
 
 	optionBits = 0xffffff
-)
-
-// The multicast groups of OSPFv3 (RFC 5340 §A.1).
-var (
-	AllSPFRouters6 = netip.MustParseAddr("ff02::5")
-	AllDRouters6   = netip.MustParseAddr("ff02::6")
 )
 
 // Sizes on the wire in OSPFv3.

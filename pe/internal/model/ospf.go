@@ -12,6 +12,7 @@ import (
 func (r Routing) validateOSPF(p config.Problems, table string, base *Base) {
 	type channel struct {
 		link string
+		v3   bool
 		id   uint8
 	}
 	users := map[channel]string{}    // the instance that has each instance ID on an interface
@@ -27,7 +28,7 @@ func (r Routing) validateOSPF(p config.Problems, table string, base *Base) {
 		instance.Validate(at, table != nsm.Global, base.AS())
 		for link, path := range instance.Interfaces() {
 			r.needInterface(table, link, at.At(path...))
-			on := channel{link, instance.InstanceID(link)}
+			on := channel{link, instance.Version == 3, instance.InstanceID(link)}
 			if other, used := users[on]; used {
 				at.At(path...).Addf("%s is already in instance %s; keep it in one, or give each its own instance-id", link, other)
 			}
@@ -64,6 +65,8 @@ func (r Routing) validateSiblings(p config.Problems, name string) {
 	for n, other := range from.Instances {
 		if _, known := r.OSPF[other]; !known || other == name {
 			p.At("redistribute", "ospf", "instances").Index(n).Addf("%q is not another OSPF instance of this table; name one that is", other)
+		} else if r.OSPF[other].RoutesIPv6() != instance.RoutesIPv6() {
+			p.At("redistribute", "ospf", "instances").Index(n).Addf("instance %s routes the other address family; remove it", other)
 		}
 	}
 }
