@@ -74,7 +74,7 @@ func (i *iface) spares(key wire.Key) bool {
 // knows DoNotAge. One that does not would take the LSAs for flushed (RFC 1793 §2.5).
 func (i *iface) hasStranger() bool {
 	return slices.ContainsFunc(i.neighbors, func(n *neighbor) bool {
-		return n.state >= neighborExchange && i.area.db.lsas[routerKey(n.id)] == nil
+		return n.state >= neighborExchange && i.area.db.lsas[i.in.routerKey(n.id)] == nil
 	})
 }
 

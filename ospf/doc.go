@@ -1,5 +1,5 @@
-// Package ospf is OSPFv2 (RFC 2328), in the provider's core and between PE and
-// CE (RFC 4577, RFC 4576).
+// Package ospf is OSPFv2 (RFC 2328) and OSPFv3 (RFC 5340, RFC 5838), in the
+// provider's core and between PE and CE (RFC 4577, RFC 4576, RFC 6565).
 //
 // Each instance is one event loop that owns its areas, interfaces, neighbours
 // and databases. It learns of links and of other protocols' routes from its
@@ -7,10 +7,14 @@
 // leave from outside the loop, so that a long calculation cannot delay them.
 //
 // Work flows one way. Interfaces and neighbours decide the instance's own links
-// (area.go). Those and the databases decide its routes (spf.go, route.go). Its
+// (describe.go). Those and the databases decide its routes (spf.go, route.go). Its
 // routes and the RIB's decide its summaries and externals (advertise.go, pe.go).
 // Each step only states what an LSA should say; an origin (originate.go) makes
 // the database say it, and sees to back-off, refresh and sequence numbers.
+//
+// The versions share all of that. The codec gives both the same values, version.go
+// has the names that they give to links and routers, and intraprefix.go the LSAs
+// in which OSPFv3 keeps its addresses.
 //
 // A sham link is a reduced interface: point-to-point, unnumbered, and up while
 // BGP has a route to its far end (sham.go).

@@ -85,6 +85,8 @@ func (i *iface) whoIsMissing() string {
 		return "no hello from " + some(missing, netip.Addr.String)
 	case i.config.unicast() && len(i.neighbors) == 0:
 		return "no router has called, and without neighbors it calls none"
+	case i.config.auth.IPsec != nil && len(i.neighbors) == 0:
+		return "no hello is heard; the kernel drops those with other IPsec keys, and counts them in /proc/net/xfrm_stat"
 	}
 	return ""
 }

@@ -11,15 +11,17 @@ import (
 	"github.com/selvedge-pe/selvedge/ospf"
 )
 
-// speaking lists a table's OSPF interfaces that should have neighbors.
-func (t *Tables) speaking(vrf string) []ospf.InterfaceRow {
+// speaking lists a table's OSPF interfaces that should have neighbors, and route some families.
+func (t *Tables) speaking(vrf string, families ...family) []ospf.InterfaceRow {
 	return where(t.ospfInterfaces, func(i ospf.InterfaceRow) bool {
-		return i.VRF == vrf && i.State != "Passive" && i.State != "Loopback"
+		return i.VRF == vrf && i.State != "Passive" && i.State != "Loopback" && slices.Contains(families, familyIf(i.Family == "ipv6"))
 	})
 }
 
 func (t *Tables) adjacency(i ospf.InterfaceRow) Step {
-	neighbors := where(t.ospfNeighbors, func(n ospf.NeighborRow) bool { return n.VRF == i.VRF && n.Interface == i.Interface })
+	neighbors := where(t.ospfNeighbors, func(n ospf.NeighborRow) bool {
+		return n.VRF == i.VRF && n.Instance == i.Instance && n.Interface == i.Interface
+	})
 	if n, found := find(neighbors, func(n ospf.NeighborRow) bool { return n.State == "Full" && n.Reason == "" }); found {
 		if i.Reason != "" {
 			return warning(fmt.Sprintf("OSPF neighbor %s is Full, but: %s", n.RouterID, i.Reason))
@@ -76,7 +78,7 @@ func (t *Tables) binding(pe netip.Addr) ldp.BindingRow {
 }
 
 func (t *Tables) whyNoRoute(pe netip.Addr) Step {
-	links := t.speaking(nsm.Global)
+	links := t.speaking(nsm.Global, familyOf(pe))
 	if len(links) == 0 {
 		return broken("no core link runs OSPF").mend("put the core links in an OSPF instance, or add a static route")
 	}

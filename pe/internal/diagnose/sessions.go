@@ -21,8 +21,10 @@ const (
 
 func (f family) String() string { return string(f) }
 
-func familyOf(address netip.Addr) family {
-	if address.Is6() {
+func familyOf(address netip.Addr) family { return familyIf(address.Is6()) }
+
+func familyIf(ipv6 bool) family {
+	if ipv6 {
 		return vpnv6
 	}
 	return vpnv4
@@ -36,11 +38,14 @@ func routedAddresses(table model.Routing) (all []netip.Prefix) {
 	return all
 }
 
-// configuredFamilies has those that a VRF's addresses, static routes and CEs are of.
+// configuredFamilies has those that a VRF's addresses, static routes, OSPF instances and CEs are of.
 func configuredFamilies(v *model.VRF) map[family]bool {
 	used := map[family]bool{}
 	for _, prefix := range slices.AppendSeq(routedAddresses(v.Routing), maps.Keys(v.StaticRoutes)) {
 		used[familyOf(prefix.Addr())] = true
+	}
+	for _, instance := range v.OSPF {
+		used[familyIf(instance.RoutesIPv6())] = true
 	}
 	if v.BGP != nil {
 		for address := range v.BGP.Neighbors {

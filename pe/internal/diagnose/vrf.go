@@ -83,7 +83,7 @@ func (v vrfWalk) site(circuits []string, oneIsEnough bool) []Step {
 		links = append(links, walk(device.passes(), name, probe{linkCircuit, func() Step { return v.circuit(name) }})...)
 		up[name] = links[len(links)-1].passes()
 	}
-	for _, i := range v.speaking(v.name) {
+	for _, i := range v.speaking(v.name, v.families...) {
 		if slices.Contains(circuits, i.Interface) && overOSPF {
 			adjacencies = append(adjacencies, walk(up[i.Interface], i.Interface, probe{linkAdjacency, func() Step { return v.adjacency(i) }})...)
 		}
