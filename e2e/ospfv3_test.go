@@ -56,7 +56,7 @@ ospf:
     redistribute: {static: {metric-type: 1}}
     router-information: area
     areas:
-      0: {interfaces: {lo: {}, lan: {priority: %d, %s}}}
+      0: {networks: {"2001:db8::/32": {}}, interfaces: {lan: {priority: %d, %s}}}
       1:
         type: nssa
         ranges: {"2001:db8:40::/44": {}}
@@ -70,15 +70,19 @@ ospf:
 protocol ospf v3 { ipv6 { export where source = RTS_STATIC; }; area 0 {
   interface "eth0" { priority 0; `+birdOSPF6Timers+` }; stubnet 2001:db8::3/128; }; }`),
 			"nssa": lab.FRR(frrOSPF6Router(4, 1, "area 1 nssa", "redistribute kernel")+frrOSPF6Port("eth0", 1, frrOSPFWire),
-				"ip route add blackhole 2001:db8:e4::/48; ip address add 2001:db8:41::1/64 dev eth0"),
+				"ip address add 2001:db8:41::1/64 dev eth0"),
 		},
 		Links:   []lab.Link{lab.LAN("r:lan", "frr:eth0", "bird:eth0"), lab.Wire("r:east", "nssa:eth0")},
 		Capture: []string{"frr:eth0", "nssa:eth0"},
 	}, func(net *lab.Network) {
 		r, frr, bird, nssa := net.Node("r"), net.Node("frr"), net.Node("bird"), net.Node("nssa")
+		// FRR gives a type 7 LSA its forwarding address only if the area is up by then.
+		lab.Wait(t, ospfFull(r, "10.0.0.4"))
+		nssa.Run(t, "ip route add blackhole 2001:db8:e4::/48")
 		theirs := frr.Vty("show ipv6 ospf6 route")
 		converged := []lab.Condition{
-			ospfRoute(r, "2001:db8:a::/64", "intra-area", 10), ospfRoute(r, "2001:db8:e3::/48", "external-2", 10), ospfRoute(r, "2001:db8:e4::/48", "nssa-2", 20),
+			ospfRoute(r, "2001:db8:a::/64", "intra-area", 10), ospfRoute(r, "2001:db8:e3::/48", "external-2", 10),
+			r.HasRow("ospf routes", lab.Row{"prefix": "2001:db8:e4::/48", "type": "nssa-2"}),
 			theirs.Has("IE 2001:db8:40::/44"), theirs.Has("E1 2001:db8:e1::/48"), theirs.Has("E2 2001:db8:e4::/48"), theirs.Lacks("2001:db8:41::/64"),
 			bird.Birdc("show route 2001:db8:e1::/48").Has("E1 (150/30) [7]"), bird.Birdc("show route 2001:db8:a::/64").Has("dev eth0"),
 			nssa.Sh("ip -6 route").Has("default"), nssa.Sh("ip -6 route").Has("2001:db8:e1::/48"),
@@ -138,6 +142,13 @@ protocol ospf v3 four { ipv4; area 0 { stubnet 10.0.0.2/32; `+port+` }; }`, "ip 
 		lab.Wait(t, restartIsOver(r))
 		lab.Wait(t, converged...)
 		lab.Check(t, bird.Log().Lacks("Authentication failed"))
+
+		// A debug switch takes the neighbor in any spelling.
+		neighbor := strings.ToUpper(bird.LinkLocal(t, "eth0"))
+		lab.Check(t, says(r, "selvedge debug on ospf --interface eth0 --message 'received hello' --neighbor "+neighbor, 0),
+			declines(r, "debug on ospf --neighbor fe80:1", "neighbor"), declines(r, "debug on bgp --interface eth0", "name no interface"))
+		lab.Wait(t, r.Log().Has("DEBUG", "received hello", "instance=six"))
+		lab.Check(t, r.Log().Lacks("sent hello"))
 
 		r.Reload(t, config("wrong"))
 		lab.Wait(t, r.HasRow("ospf interfaces", lab.Row{"instance": "six", "reason": "~does not match HMAC-SHA-512 key 7"}), bird.Log().Has("Authentication failed"))

@@ -75,7 +75,7 @@ func (a *area) summary(prefix netip.Prefix) (metric uint32, wanted bool) {
 	if in.abr && prefix == in.proto.DefaultRoute() {
 		switch c.defaultRoute() {
 		case defaultBySummary:
-			return in.drained(cmp.Or(c.DefaultCost, 1)), true
+			return in.drained(valueOr(c.DefaultCost, 1)), true
 		case defaultByNSSA:
 			return 0, false
 		}

@@ -83,11 +83,16 @@ func (in *instance) calculate() {
 // calculateAll takes the prefixes whose LSAs have changed, on which a translation
 // may depend even if the route does not.
 func (in *instance) calculateAll(changed []netip.Prefix) {
+	began := time.Now()
+	lap := func(phase *time.Duration) { *phase, began = time.Since(began), time.Now() }
 	reached := in.paths.reached
 	in.paths = in.findPaths()
 	in.noteLost(reached)
+	lap(&in.spfPhases.paths)
 	old := in.routes
 	in.routes = in.allRoutes()
+	lap(&in.spfPhases.routes)
+	defer lap(&in.spfPhases.offering)
 	// New routes go first, so that traffic has somewhere to go when the old ones leave.
 	for prefix, r := range in.routes {
 		if before, known := old[prefix]; in.reoffer || !known || !before.equal(r) {

@@ -113,6 +113,7 @@ func (m *Module) ClearCounters(ctx context.Context, s Selection) (int, error) {
 			for _, n := range i.neighbors {
 				if s.has(n) {
 					n.changes = 0
+					clear(n.errors)
 				}
 			}
 		}

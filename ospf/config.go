@@ -67,11 +67,12 @@ type Config struct {
 
 // AreaConfig is the configuration of one area.
 type AreaConfig struct {
-	Type          string                     `json:"type" default:"normal" enum:"normal,stub,nssa" doc:"A stub area gets a default route in place of externals. So does an NSSA, which may have externals of its own (RFC 3101)."`
-	DefaultCost   uint32                     `json:"default-cost,omitzero" minimum:"1" maximum:"16777214" doc:"The cost of the default route that a border router sends into a stub area or NSSA. The default is 1."`
-	NoFastReroute bool                       `json:"no-fast-reroute,omitzero" doc:"Compute no backups for the routes that leave by this area."`
-	Interfaces    map[string]InterfaceConfig `json:"interfaces,omitempty" doc:"The area's interfaces by name."`
-	ShamLinks     map[netip.Addr]LinkConfig  `json:"sham-links,omitempty" doc:"On a PE: sham links by the far PE's endpoint address."`
+	Type          string                           `json:"type" default:"normal" enum:"normal,stub,nssa" doc:"A stub area gets a default route in place of externals. So does an NSSA, which may have externals of its own (RFC 3101)."`
+	DefaultCost   *uint32                          `json:"default-cost,omitempty" maximum:"16777214" doc:"The cost of the default route that a border router sends into a stub area or NSSA. The default is 1."`
+	NoFastReroute bool                             `json:"no-fast-reroute,omitzero" doc:"Compute no backups for the routes that leave by this area."`
+	Interfaces    map[string]InterfaceConfig       `json:"interfaces,omitempty" doc:"The area's interfaces by name."`
+	Networks      map[netip.Prefix]InterfaceConfig `json:"networks,omitempty" doc:"More interfaces: those that no area names, by a prefix that holds one of their configured addresses."`
+	ShamLinks     map[netip.Addr]LinkConfig        `json:"sham-links,omitempty" doc:"On a PE: sham links by the far PE's endpoint address."`
 
 	VirtualLinks   map[netip.Addr]LinkConfig  `json:"virtual-links,omitempty" doc:"Links of the backbone that cross this area, by the far router's ID."`
 	MultiArea      map[string]MultiAreaConfig `json:"multi-area,omitempty" doc:"Interfaces of other areas that are links of this one too (RFC 5185), by name."`
@@ -114,7 +115,8 @@ type InterfaceConfig struct {
 	Neighbors    map[netip.Addr]NeighborConfig `json:"neighbors,omitempty" doc:"On a non-broadcast or point-to-multipoint network: the neighbours by address."`
 	PollInterval config.Duration               `json:"poll-interval,omitzero" minimum:"1s" maximum:"65535s" doc:"Without broadcast: the time between hellos to a neighbour that is down. The default is 60s, or hello-interval if that is longer."`
 
-	LinkLSASuppression bool `json:"link-lsa-suppression,omitzero" doc:"In OSPFv3 for IPv6: issue no link-LSA, on a network without a designated router."`
+	AdvertiseSubnet    *bool `json:"advertise-subnet,omitempty" doc:"On a point-to-point link: false announces its addresses in place of its networks."`
+	LinkLSASuppression bool  `json:"link-lsa-suppression,omitzero" doc:"In OSPFv3 for IPv6: issue no link-LSA, on a network without a designated router."`
 
 	BFD        *nsm.BFDConfig `json:"bfd,omitempty" doc:"Watch each neighbour with BFD, and drop it when the session fails."`
 	RemainDown bool           `json:"remain-down-on-failure,omitzero" doc:"With bfd: form no adjacency while the session is down."`

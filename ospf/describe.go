@@ -80,7 +80,7 @@ func (i *iface) appendLinks(links []ownLink) []ownLink {
 		l := ownLink{kind: wire.LinkStub, cost: stubCost, network: address.Masked(), hop: direct}
 		// OSPFv2 runs on the first network alone. The others are stubs.
 		switch running := at == 0 || i.in.v3(); {
-		case i.loopback:
+		case i.loopback || !valueOr(i.config.AdvertiseSubnet, true):
 			l.network = hostRoute(address.Addr())
 		case !running:
 		case i.state == interfacePointToPoint && i.config.multipoint(): // RFC 2328 §12.4.1.4

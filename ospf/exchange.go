@@ -119,12 +119,12 @@ func (n *neighbor) receiveDescription(d wire.Description) {
 	case n.state == neighborExStart:
 		n.negotiate(d)
 	case identify(d) == n.lastSeen:
-		if !n.master {
+		if n.count("repeated-descriptions"); !n.master {
 			n.repeatDescription()
 		}
 	default:
 		if err := n.checkSequence(identify(d)); err != nil {
-			i.events["sequence-mismatches"]++
+			n.count("sequence-mismatches")
 			n.setState(neighborExStart, err.Error())
 		} else {
 			n.acceptDescription(d)
@@ -261,7 +261,7 @@ func (n *neighbor) receiveRequest(r wire.Request) {
 	for _, key := range slices.Compact(r.Keys) {
 		l := n.iface.find(key)
 		if l == nil {
-			n.iface.events["bad-requests"]++
+			n.count("bad-requests")
 			n.setState(neighborExStart, fmt.Sprintf("it asked for the unknown %s", key))
 			return
 		}

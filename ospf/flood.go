@@ -93,7 +93,7 @@ func (n *neighbor) receiveLSA(received wire.Aged, r *reply) {
 	case have.flushed && have.Header().Sequence == wire.MaxSequence: // step 8
 	case time.Since(have.returned) >= standardMinArrival:
 		have.returned = time.Now()
-		i.events["older-lsas"]++
+		n.count("older-lsas")
 		r.newer = append(r.newer, have)
 	}
 }

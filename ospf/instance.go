@@ -66,7 +66,8 @@ type instance struct {
 	spfRuns                            uint64
 	spfTime                            time.Duration
 	spfShortest, spfLongest, spfLatest time.Duration
-	partialRuns                        uint64 // those of spfRuns that took only some prefixes
+	spfPhases                          struct{ paths, routes, offering time.Duration } // of the latest full calculation
+	partialRuns                        uint64                                          // those of spfRuns that took only some prefixes
 }
 
 func newInstance(m *Module, key InstanceKey, s settings, rib nsm.Client, log *slog.Logger) *instance {

@@ -99,6 +99,7 @@ const reopenInterval = time.Second
 func newInterface(a *area, name string) *iface {
 	i := &iface{in: a.in, area: a, name: name, pace: newPace(), events: map[string]uint64{}}
 	i.port = &port{router: a.in.id, area: a.id, sequence: a.in.module.sequence, log: a.in.log.With("interface", name)}
+	i.port.jitter = float64(digest(fmt.Append(nil, a.in.id, a.in.key, name))%100) / 1000
 	i.waitTimer = a.in.loop.NewTimer(i.elect)
 	i.electionTimer = a.in.loop.NewTimer(i.elect)
 	i.floodTimer = a.in.loop.NewTimer(i.sendFloods)

@@ -259,3 +259,47 @@ func TestRouterThatCannotBeElectedIsCalledOnlyByTheDRAndAtItsOwnPace(t *testing.
 		equal(n.t, "as DR", hellos(10*time.Minute), "map[10.1.1.2:20 10.1.1.3:5]")
 	})
 }
+
+func TestPointToPointLinkAnnouncesItsAddressInPlaceOfItsSubnet(t *testing.T) {
+	simulateAll(t, func(n *network) {
+		a, b, _, ab, bc := n.chain()
+		for _, e := range bc.ends {
+			e.keys += "advertise-subnet: false"
+		}
+		n.run(settle)
+		a.wantNoRoute(bc.prefix())
+		a.wantRoute("10.1.2.2/32", "intra-area 20", via(ab, b))
+		a.wantRoute("10.1.2.3/32", "intra-area 30", via(ab, b))
+	})
+}
+
+func TestLinksThatCameUpTogetherSendTheirHellosApart(t *testing.T) {
+	simulate(t, func(n *network) {
+		r, moments := n.router(), map[time.Time]bool{}
+		for range 20 {
+			n.link(0, p2p, r)
+		}
+		n.run(10 * time.Second)
+		for _, s := range n.segments[1:] {
+			hellos := s.sent(r, wire.TypeHello)
+			gap := hellos[1].at.Sub(hellos[0].at)
+			equal(n.t, fmt.Sprint("a gap of ", gap), gap >= 9*time.Second && gap <= 10*time.Second, true)
+			moments[hellos[1].at] = true
+		}
+		equal(n.t, "spread", len(moments) > 10, true)
+	})
+}
+
+func TestErrorsAreCountedForTheNeighborThatMadeThem(t *testing.T) {
+	simulateAll(t, func(n *network) {
+		a, b, c := n.router(), n.router(), n.router()
+		lan := n.link(0, "", a, b, c)
+		n.run(settle)
+		_, err := a.module.ClearCounters(n.t.Context(), Selection{})
+		equal(n.t, "error", err, nil)
+		lan.say(a, b, wire.Hello{HelloInterval: 3})
+		lan.say(a, b, wire.Request{Keys: []wire.Key{{Type: wire.LSRouter, ID: 99, Router: 99}}})
+		n.run(latency)
+		equal(n.t, "errors", fmt.Sprint(a.neighbor(b).Errors, a.neighbor(c).Errors), "[bad-requests 1 dropped-hello-interval 1] []")
+	})
+}

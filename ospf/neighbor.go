@@ -43,6 +43,7 @@ type neighbor struct {
 	state     neighborState
 	since     time.Time
 	changes   uint64
+	errors    map[string]uint64 // by the names of the statistics
 	demand    demandOffer
 	reprieved bool // its dead interval has been extended
 
@@ -78,7 +79,7 @@ type adjacency struct {
 }
 
 func newNeighbor(i *iface, id wire.ID, address netip.Addr) *neighbor {
-	n := &neighbor{iface: i, id: id, address: address, ddSequence: uint32(time.Now().UnixMilli())}
+	n := &neighbor{iface: i, id: id, address: address, ddSequence: uint32(time.Now().UnixMilli()), errors: map[string]uint64{}}
 	n.inactivityTimer = i.in.loop.NewTimer(n.silent)
 	n.describeTimer = i.in.loop.NewTimer(n.repeatDescription)
 	n.requestTimer = i.in.loop.NewTimer(n.sendRequest)

@@ -1,7 +1,6 @@
 package ospf
 
 import (
-	"cmp"
 	"maps"
 	"net/netip"
 	"slices"
@@ -129,7 +128,7 @@ func (a *area) advertiseExternal(prefix netip.Prefix, e external, wanted bool) {
 	options := a.options() | in.downBit()
 	switch {
 	case in.abr && prefix == in.proto.DefaultRoute() && c.defaultRoute() == defaultByNSSA:
-		e, wanted = external{metric: in.drained(cmp.Or(c.DefaultCost, 1)), type2: c.NSSA.DefaultMetricType != 1, tag: in.tag}, true
+		e, wanted = external{metric: in.drained(valueOr(c.DefaultCost, 1)), type2: c.NSSA.DefaultMetricType != 1, tag: in.tag}, true
 	case c.NSSA.NoRedistribution:
 		wanted = false
 	case in.enclosed && !in.abr:

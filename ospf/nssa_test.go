@@ -120,6 +120,9 @@ func TestNoSummaryLeavesOnlyTheDefaultRoute(t *testing.T) {
 			n.run(settle)
 			inside.wantNoRoute(core.loopback())
 			inside.wantRoute("0.0.0.0/0", "inter-area 11", via(link, border))
+			border.areaKeys[1] += ", default-cost: 0"
+			n.run(settle)
+			inside.wantRoute("0.0.0.0/0", "inter-area 10", via(link, border))
 			equal(n.t, "drops", border.on(link).Drops, 0)
 		})
 	}

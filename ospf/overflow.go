@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
+	"time"
 
 	"github.com/selvedge-pe/selvedge/internal/loop"
 	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
@@ -14,6 +15,7 @@ type externalOverflow struct {
 	count       int                   // of the live type 5 LSAs, default routes aside
 	limit       int                   // that was reached, or zero outside OverflowState
 	withheld    map[netip.Prefix]bool // its own externals
+	since       time.Time
 	flush, exit *loop.Timer
 }
 
@@ -44,7 +46,7 @@ func (in *instance) reviewExternals() {
 	if in.overflowing() || !in.externalsFull() {
 		return
 	}
-	in.excess.limit = int(in.ExternalOverflow.Limit)
+	in.excess.limit, in.excess.since = int(in.ExternalOverflow.Limit), time.Now()
 	in.events["external-overflows"]++
 	in.log.Error("external overflow", "limit", in.excess.limit)
 	in.excess.flush.Within(0)

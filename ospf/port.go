@@ -20,6 +20,9 @@ type port struct {
 	area     wire.AreaID
 	sequence *authSequence
 	log      *slog.Logger
+	// jitter is the part of the interval by which the first repeat of a hello is early.
+	// It keeps links that came up together from sending together.
+	jitter float64
 
 	mu         sync.Mutex
 	conn       rawip.Conn // nil while closed
@@ -126,6 +129,9 @@ func (p *port) sendHello(repeat bool) {
 		}
 	}
 	next := time.Duration(p.hello.HelloInterval) * time.Second
+	if !repeat {
+		next -= time.Duration(p.jitter * float64(next))
+	}
 	for _, r := range p.audience {
 		if repeat && !p.due(r) {
 			continue

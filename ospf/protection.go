@@ -231,9 +231,9 @@ func (c Config) validateReroute(p config.Problems, inVRF bool) {
 		if area.NoFastReroute && c.FastReroute == nil {
 			at.At("no-fast-reroute").Addf("the instance computes no backups anyway; remove the key")
 		}
-		for name, link := range area.Interfaces {
+		for at, link := range area.links(at) {
 			if link.FastReroute != nil {
-				link.FastReroute.Validate(at.At("interfaces", name, "fast-reroute"), c.FastReroute)
+				link.FastReroute.Validate(at.At("fast-reroute"), c.FastReroute)
 			}
 		}
 	}

@@ -196,8 +196,13 @@ const dropLogInterval = 10 * time.Second
 
 func (i *iface) drop(counter *uint64, src netip.Addr, why error) {
 	*counter++
+	event := "dropped-other"
 	if fault := new(wire.Fault); errors.As(why, &fault) {
-		i.events["dropped-"+fault.Cause]++
+		event = "dropped-" + fault.Cause
+		i.events[event]++
+	}
+	if n := i.sender(src, 0); n != nil {
+		n.errors[event]++
 	}
 	i.lastDrop.reason, i.lastDrop.at = fmt.Sprintf("dropped from %s: %v", src, why), time.Now()
 	if time.Since(i.lastDrop.logged) >= dropLogInterval {

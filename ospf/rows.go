@@ -24,6 +24,10 @@ type InstanceRow struct {
 	SPFShortest float64  `json:"spf-shortest-seconds" doc:"The time of the shortest."`
 	SPFLongest  float64  `json:"spf-longest-seconds" doc:"The time of the longest."`
 	SPFLatest   float64  `json:"spf-latest-seconds" doc:"The time of the latest."`
+	SPFAge      int      `json:"spf-age-seconds" doc:"Seconds since that."`
+	SPFPaths    float64  `json:"spf-paths-seconds" doc:"What the latest full one spent on the areas' shortest paths."`
+	SPFRoutes   float64  `json:"spf-routes-seconds" doc:"What it spent on summaries and externals."`
+	SPFOffering float64  `json:"spf-offering-seconds" doc:"What it spent on offering routes and issuing LSAs."`
 	Restarts    int      `json:"restarts" doc:"How often it was restarted after an internal error."`
 
 	ABRType          string `json:"abr-type" doc:"standard, cisco, ibm or shortcut."`
@@ -31,6 +35,8 @@ type InstanceRow struct {
 	RFC1583          bool   `json:"rfc1583-compatibility" doc:"Whether it chooses externals by cost alone."`
 	Externals        int    `json:"externals" doc:"The type 5 LSAs in its database, default routes aside."`
 	ExternalOverflow bool   `json:"external-overflow" doc:"Whether their number has made it withdraw its own."`
+	OverflowAge      int    `json:"external-overflow-seconds,omitempty" doc:"Seconds since it did."`
+	OverflowLeft     int    `json:"external-overflow-exit-seconds,omitempty" doc:"Seconds until it tries them again."`
 
 	Recovering      bool   `json:"recovering" doc:"Whether it is still regaining what it knew before a restart."`
 	GracefulRestart string `json:"graceful-restart,omitempty" doc:"How its latest restart went: in progress, completed, or abandoned or not graceful with the cause."`
@@ -108,11 +114,12 @@ type NeighborRow struct {
 	Unacked   int    `json:"unacknowledged" doc:"LSAs that it has yet to acknowledge."`
 	Requested int    `json:"requested" doc:"LSAs that it has yet to send."`
 
-	DR         string  `json:"dr,omitempty" doc:"The designated router, as its hellos have it."`
-	BDR        string  `json:"bdr,omitempty" doc:"The backup, as its hellos have it."`
-	Options    string  `json:"options" doc:"The options of its database descriptions, in hex."`
-	NoHellos   bool    `json:"hellos-suppressed,omitempty" doc:"Whether both ends of a demand circuit do without hellos."`
-	Retransmit float64 `json:"retransmit-seconds" doc:"The retransmission interval, which rises while it is congested."`
+	DR         string   `json:"dr,omitempty" doc:"The designated router, as its hellos have it."`
+	BDR        string   `json:"bdr,omitempty" doc:"The backup, as its hellos have it."`
+	Options    string   `json:"options" doc:"The options of its database descriptions, in hex."`
+	Errors     []string `json:"errors,omitempty" doc:"What has gone wrong with it, by cause, with the counts."`
+	NoHellos   bool     `json:"hellos-suppressed,omitempty" doc:"Whether both ends of a demand circuit do without hellos."`
+	Retransmit float64  `json:"retransmit-seconds" doc:"The retransmission interval, which rises while it is congested."`
 
 	BFD             string `json:"bfd,omitempty" doc:"With bfd: up, down or admin-down."`
 	GracefulRestart string `json:"graceful-restart,omitempty" doc:"How its latest restart went: helping, completed, or abandoned or refused with the cause."`

@@ -19,6 +19,19 @@ type lsaEvent struct {
 	what string
 }
 
+// count notes what went wrong with a neighbour, for it and for its interface.
+func (n *neighbor) count(event string) {
+	n.errors[event]++
+	n.iface.events[event]++
+}
+
+func listCounts(counts map[string]uint64) (list []string) {
+	for _, name := range slices.Sorted(maps.Keys(counts)) {
+		list = append(list, fmt.Sprint(name, " ", counts[name]))
+	}
+	return list
+}
+
 // A StatisticRow is one counter that is not zero.
 type StatisticRow struct {
 	VRF       string `json:"vrf" show:"VRF" doc:"The VRF; empty in the global table."`

@@ -102,21 +102,16 @@ func (c Config) validateAreas(p config.Problems) {
 	if len(c.Areas) == 0 {
 		p.Addf("there is no area; add one, such as 0.0.0.0")
 	}
-	seen := map[string]wire.AreaID{}
+	c.validateMembership(p)
 	for _, id := range slices.Sorted(maps.Keys(c.Areas)) {
 		area, at := c.Areas[id], p.At(id.String())
 		area.validateRoutes(at, id, c)
-		for name, iface := range area.Interfaces {
-			at := at.At("interfaces", name)
+		for at, iface := range area.links(at) {
 			iface.validate(at)
 			iface.validateNetwork(at)
 			c.validateInterfaceVersion(at, iface)
 			iface = c.validatePassive(at, iface)
 			iface.validateBFD(at)
-			if other, repeated := seen[name]; repeated {
-				at.Addf("%s is already in area %s; keep it in one", name, other)
-			}
-			seen[name] = id
 		}
 	}
 }
@@ -127,8 +122,8 @@ func (c Config) validateLDPSync(p config.Problems, inVRF bool) {
 		p.At("ldp-sync").Addf(noLDP)
 	}
 	for id, area := range c.Areas {
-		for name, iface := range area.Interfaces {
-			switch at := p.At("areas", id.String(), "interfaces", name, "ldp-sync"); {
+		for at, iface := range area.links(p.At("areas", id.String())) {
+			switch at := at.At("ldp-sync"); {
 			case iface.LDPSync == nil:
 			case inVRF:
 				at.Addf(noLDP)

@@ -34,8 +34,8 @@ func (c Config) validateLinks(p config.Problems) {
 		at := p.At("areas", id.String())
 		area.Authentication.validate(at.At("authentication"))
 		checkAuth(at, area.Authentication)
-		for name, link := range area.Interfaces {
-			checkLink(at.At("interfaces", name), link.LinkConfig)
+		for at, link := range area.links(at) {
+			checkLink(at, link.LinkConfig)
 		}
 		for remote, link := range area.ShamLinks {
 			checkLink(at.At("sham-links", remote.String()), link)
@@ -103,6 +103,9 @@ func (c Config) validatePassive(p config.Problems, link InterfaceConfig) Interfa
 }
 
 func (c InterfaceConfig) validateNetwork(p config.Problems) {
+	if c.AdvertiseSubnet != nil && c.Network != pointToPoint {
+		p.At("advertise-subnet").Addf("only a point-to-point link has the choice; remove the key or change network")
+	}
 	if len(c.Neighbors) > 0 && !c.unicast() && !c.multipoint() {
 		p.At("neighbors").Addf("a %s network finds its neighbors by itself; remove the key or change network", c.Network)
 		return

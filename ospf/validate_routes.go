@@ -86,7 +86,7 @@ func (c AreaConfig) validateRoutes(p config.Problems, id wire.AreaID, of Config)
 	if c.stubby() && id == wire.Backbone {
 		p.At("type").Addf("the backbone cannot be a stub area or an NSSA; remove the key")
 	}
-	if !c.stubby() && c.DefaultCost != 0 {
+	if !c.stubby() && c.DefaultCost != nil {
 		p.At("default-cost").Addf("only a stub area gets a default route, or an NSSA; remove the key or set type")
 	}
 	if !c.stubby() && c.NoSummary {
@@ -129,7 +129,7 @@ func (c AreaConfig) validateNSSA(area config.Problems, protocol wire.Protocol) {
 		p.At("default-route").Addf("a type 3 default would beat the area's own; add no-summary or use type-7")
 	case way != defaultByNSSA && c.NSSA.DefaultMetricType != 0:
 		p.At("default-metric-type").Addf("only a type 7 default route has a metric type; remove the key")
-	case way == "none" && c.DefaultCost != 0:
+	case way == "none" && c.DefaultCost != nil:
 		area.At("default-cost").Addf("the area gets no default route; remove this key or nssa.default-route")
 	}
 	validateExternalRanges(p.At("ranges"), protocol, c.NSSA.Ranges)

@@ -22,6 +22,13 @@ func (in *instance) row() InstanceRow {
 	row.ABRType, row.Opaque, row.RFC1583 = cmp.Or(in.ABRType, standardABR), in.opaque(), in.RFC1583
 	row.Externals, row.ExternalOverflow = in.excess.count, in.overflowing()
 	row.SPFShortest, row.SPFLongest, row.SPFLatest = in.spfShortest.Seconds(), in.spfLongest.Seconds(), in.spfLatest.Seconds()
+	row.SPFPaths, row.SPFRoutes, row.SPFOffering = in.spfPhases.paths.Seconds(), in.spfPhases.routes.Seconds(), in.spfPhases.offering.Seconds()
+	if !in.spfLast.IsZero() {
+		row.SPFAge = int(time.Since(in.spfLast).Seconds())
+	}
+	if in.overflowing() {
+		row.OverflowAge, row.OverflowLeft = int(time.Since(in.excess.since).Seconds()), int(in.excess.exit.Remaining().Seconds())
+	}
 	if in.recovery != nil {
 		row.Recovering, row.Reason = true, "restarting; waiting for "+in.recovery.waitsFor
 	}
@@ -141,7 +148,7 @@ func (in *instance) neighborRows() (rows []NeighborRow) {
 				Interface: i.name, Area: i.area.id.String(), State: n.state.String(), Role: n.role(), Priority: n.priority,
 				Since: int(time.Since(n.since).Seconds()), Changes: n.changes, DeadIn: int(n.inactivityTimer.Remaining().Seconds()),
 				Unacked: len(n.unacked), Requested: len(n.requests), Reason: n.reason(),
-				DR: optionalID(n.dr), BDR: optionalID(n.bdr), Options: n.lastSeen.options.String(), NoHellos: n.quiet(),
+				DR: optionalID(n.dr), BDR: optionalID(n.bdr), Options: n.lastSeen.options.String(), NoHellos: n.quiet(), Errors: listCounts(n.errors),
 				Retransmit: (n.retransmitInterval() << n.congestion.slowdown).Seconds(),
 				BFD:        n.sessionState(), GracefulRestart: n.restartState(), GraceLeft: int(n.helpTimer.Remaining().Seconds()),
 			})

@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 	"net/http"
+	"net/netip"
 	"reflect"
 
 	"github.com/danielgtaylor/huma/v2"
@@ -21,12 +22,12 @@ type Resync struct {
 
 type eventsInput struct {
 	StreamStart
-	LastID   string   `header:"Last-Event-ID" doc:"Start after the event with this ID, whatever recent says."`
-	Types    []string `query:"type" enum:"commit,service,adjacency,session,link,wire,switchover,limit" doc:"Only events of these types."`
-	Severity string   `query:"severity" enum:"info,warning,error" doc:"Only events of this severity and above."`
-	Service  string   `query:"service" pattern:"^(vrfs|pseudowires|vpls)/[^/]+$" patternDescription:"vrfs/NAME, pseudowires/NAME or vpls/NAME" doc:"Only events of this service, which need not exist yet."`
-	VRF      string   `query:"vrf" doc:"Only events of this VRF, which need not exist yet, or with global those of none."`
-	Neighbor string   `query:"neighbor" format:"ipv4" doc:"Only events of the neighbor with this router ID or address."`
+	LastID   string     `header:"Last-Event-ID" doc:"Start after the event with this ID, whatever recent says."`
+	Types    []string   `query:"type" enum:"commit,service,adjacency,session,link,wire,switchover,limit" doc:"Only events of these types."`
+	Severity string     `query:"severity" enum:"info,warning,error" doc:"Only events of this severity and above."`
+	Service  string     `query:"service" pattern:"^(vrfs|pseudowires|vpls)/[^/]+$" patternDescription:"vrfs/NAME, pseudowires/NAME or vpls/NAME" doc:"Only events of this service, which need not exist yet."`
+	VRF      string     `query:"vrf" doc:"Only events of this VRF, which need not exist yet, or with global those of none."`
+	Neighbor netip.Addr `query:"neighbor" doc:"Only events of the neighbor with this router ID or address."`
 }
 
 func (s *server) serveEvents() {
@@ -36,7 +37,7 @@ func (s *server) serveEvents() {
 		Responses: s.streamResponses(map[string]reflect.Type{"message": reflect.TypeFor[events.Event](), "resync": reflect.TypeFor[Resync]()}),
 	}, func(_ context.Context, in *eventsInput) (*huma.StreamResponse, error) {
 		history := s.Events
-		filter := events.Filter{Types: in.Types, Severity: in.Severity, Service: in.Service, VRF: in.VRF, Neighbor: in.Neighbor}
+		filter := events.Filter{Types: in.Types, Severity: in.Severity, Service: in.Service, VRF: in.VRF, Neighbor: addressText(in.Neighbor)}
 		var lost string
 		after, known := history.Number(in.LastID)
 		if in.LastID == "" {

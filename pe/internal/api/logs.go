@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"net/netip"
 	"reflect"
 	"time"
 
@@ -27,8 +28,20 @@ type Missed struct {
 
 // LineScope is the parameters that narrow a module's lines.
 type LineScope struct {
-	VRF      string `query:"vrf" doc:"Only this VRF, or with global only what is in none."`
-	Neighbor string `query:"neighbor" format:"ipv4" doc:"Only the neighbor with this router ID or address."`
+	VRF       string     `query:"vrf" doc:"Only this VRF, or with global only what is in none."`
+	Neighbor  netip.Addr `query:"neighbor" doc:"Only the neighbor with this router ID or address."`
+	Interface string     `query:"interface" maxLength:"64" doc:"Only the interface with this name."`
+	Message   string     `query:"message" maxLength:"64" doc:"Only the lines whose message has this text, such as received hello, LSA or SPF."`
+}
+
+func (s LineScope) filter(module string) logs.Filter {
+	return logs.Filter{Module: module, VRF: s.VRF, Neighbor: addressText(s.Neighbor), Interface: s.Interface, Message: s.Message}
+}
+
+// addressText spells an address as the logs do, and none as "".
+func addressText(address netip.Addr) string {
+	text, _ := address.MarshalText() // It cannot fail.
+	return string(text)
 }
 
 type logsInput struct {
@@ -38,7 +51,7 @@ type logsInput struct {
 }
 
 type switchInput struct {
-	Module string `path:"module" doc:"ospf, ldp, bgp, l2vpn or kernel."`
+	Module string `path:"module" doc:"ospf, ldp, bgp, bfd, l2vpn or kernel."`
 	LineScope
 }
 
@@ -67,7 +80,7 @@ func (s *server) serveLogs() {
 		if err := s.knownVRF(in.VRF); err != nil {
 			return nil, err
 		}
-		lines, filter := s.Logs.Lines, logs.Filter{Module: in.Module, VRF: in.VRF, Neighbor: in.Neighbor}
+		lines, filter := s.Logs.Lines, in.filter(in.Module)
 		noID := func(uint64) string { return "" }
 		return following[logs.Line]{lines, lines.Before(in.Recent, filter.Matches), in.Follow, noID, func(out *stream, batch feed.Batch[logs.Line]) {
 			if batch.Missed > 0 {
@@ -96,7 +109,7 @@ func (s *server) serveDebug() {
 			if _, err := logs.Find(in.Module, true); err != nil {
 				return nil, huma.Error404NotFound(err.Error())
 			}
-			if s.Logs.TurnOff(logs.Filter{Module: in.Module, VRF: in.VRF, Neighbor: in.Neighbor}) == 0 {
+			if s.Logs.TurnOff(in.filter(in.Module)) == 0 {
 				return nil, huma.Error404NotFound("no such debug switch is on")
 			}
 			return &struct{}{}, nil
@@ -109,7 +122,7 @@ func (s *server) serveDebug() {
 }
 
 type debugInput struct {
-	Module string `path:"module" doc:"ospf, ldp, bgp, l2vpn or kernel."`
+	Module string `path:"module" doc:"ospf, ldp, bgp, bfd, l2vpn or kernel."`
 	LineScope
 	For string `query:"for" doc:"Turn it off again after this long, such as 10m."`
 }
@@ -122,15 +135,17 @@ func (s *server) debugOn(_ context.Context, in *debugInput) (*answer[logs.Switch
 		return nil, huma.Error404NotFound(unknown.Error())
 	case in.VRF != "" && !module.ByVRF:
 		return nil, badParameter("query.vrf", fmt.Sprintf("the debug lines of %s name no VRF", module.Name))
-	case in.Neighbor != "" && !module.ByNeighbor:
+	case in.Neighbor.IsValid() && !module.ByNeighbor:
 		return nil, badParameter("query.neighbor", fmt.Sprintf("the debug lines of %s name no neighbor", module.Name))
+	case in.Interface != "" && !module.ByInterface:
+		return nil, badParameter("query.interface", fmt.Sprintf("the debug lines of %s name no interface", module.Name))
 	case in.For != "" && (err != nil || period <= 0):
 		return nil, badParameter("query.for", fmt.Sprintf("%q is not a period; use one such as 90s or 10m", in.For))
 	}
 	if err := s.knownVRF(in.VRF); err != nil {
 		return nil, err
 	}
-	set, err := s.Logs.TurnOn(logs.Filter{Module: in.Module, VRF: in.VRF, Neighbor: in.Neighbor}, period)
+	set, err := s.Logs.TurnOn(in.filter(in.Module), period)
 	if err != nil {
 		return nil, huma.Error409Conflict(err.Error())
 	}

@@ -27,7 +27,7 @@ func debugCommand() *cobra.Command {
 	}
 
 	on := &cobra.Command{Use: "on MODULE", Short: "Turn on a module's debug lines", Args: expect(cobra.ExactArgs(1)), ValidArgs: modules}
-	onQuery := addFilters(on, "vrf", "neighbor")
+	onQuery := addFilters(on, "vrf", "neighbor", "interface", "message")
 	period := on.Flags().String("for", "", "turn them off again after this `period`, such as 10m")
 	on.RunE = func(cmd *cobra.Command, args []string) error {
 		query := onQuery()
@@ -37,7 +37,7 @@ func debugCommand() *cobra.Command {
 	}
 
 	off := &cobra.Command{Use: "off [MODULE]", Short: "Turn off a module's switches, or all", Args: expect(cobra.MaximumNArgs(1)), ValidArgs: modules}
-	offQuery := addFilters(off, "vrf", "neighbor")
+	offQuery := addFilters(off, "vrf", "neighbor", "interface", "message")
 	off.RunE = func(cmd *cobra.Command, args []string) error {
 		query, path := offQuery(), "/debug"
 		switch {

@@ -11,6 +11,7 @@ var filterUsage = map[string]string{
 	"vrf":       "only the VRF with this `name`, or global for the global table",
 	"instance":  "only the OSPF instances with this `name`",
 	"interface": "only the interface with this `name`",
+	"message":   "only the lines whose message has this `text`, such as 'received hello', LSA or SPF",
 	"neighbor":  "only the neighbor with this router ID or `address`",
 	"service":   "only this `service`, such as vrfs/acme",
 	"severity":  "only this `severity` and above: info, warning or error",

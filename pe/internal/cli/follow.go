@@ -24,7 +24,7 @@ import (
 const entryTime = "2006-01-02 15:04:05.000"
 
 func logsCommand() *cobra.Command {
-	return followCommand("logs", "Print the latest lines of the log, or follow it", formatLine, "module", "vrf", "neighbor")
+	return followCommand("logs", "Print the latest lines of the log, or follow it", formatLine, "module", "vrf", "neighbor", "interface", "message")
 }
 
 func eventsCommand() *cobra.Command {

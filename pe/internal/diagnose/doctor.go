@@ -164,8 +164,8 @@ func (d *doctor) holderOf(id netip.Addr) (holder string, address netip.Prefix) {
 }
 
 func (d *doctor) announced(link string) bool {
-	for _, instance := range d.config.OSPF {
-		if _, listed := instance.Interfaces()[link]; listed || instance.Redistribute.Connected != nil {
+	for _, instance := range d.config.Instances() {
+		if _, listed := instance.Interfaces()[link]; !instance.RoutesIPv6() && (listed || instance.Redistribute.Connected != nil) {
 			return true
 		}
 	}

@@ -57,14 +57,19 @@ func (l *Line) add(group string, attr slog.Attr) {
 
 // A Filter selects lines. An empty field selects all.
 type Filter struct {
-	Module   string `json:"module" show:"MODULE" doc:"The module."`
-	VRF      string `json:"vrf,omitempty" show:"VRF" doc:"Only this VRF, or with global only what is in none."`
-	Neighbor string `json:"neighbor,omitempty" show:"NEIGHBOR" doc:"Only the neighbor with this router ID or address."`
+	Module    string `json:"module" show:"MODULE" doc:"The module."`
+	VRF       string `json:"vrf,omitempty" show:"VRF" doc:"Only this VRF, or with global only what is in none."`
+	Neighbor  string `json:"neighbor,omitempty" show:"NEIGHBOR" doc:"Only the neighbor with this router ID or address."`
+	Interface string `json:"interface,omitempty" show:"INTERFACE" doc:"Only the interface with this name."`
+	Message   string `json:"message,omitempty" show:"MESSAGE" doc:"Only the lines whose message has this text, such as received hello, LSA or SPF."`
 }
 
 // Matches reports whether the filter selects a line.
 func (f Filter) Matches(l Line) bool {
 	if f.Module != "" && f.Module != l.Module || f.VRF != "" && f.VRF != l.VRF && (f.VRF != Global || l.VRF != "") {
+		return false
+	}
+	if f.Interface != "" && f.Interface != l.Details["interface"] || !strings.Contains(l.Message, f.Message) {
 		return false
 	}
 	// A protocol knows a neighbor by one of its names, and logs the other beside it.

@@ -40,6 +40,8 @@ func TestSwitchSelectsByModuleVRFAndNeighbor(t *testing.T) {
 		{Module: "ospf", Neighbor: "10.1.1.2"}:                "core",
 		{Module: "ospf", VRF: "acme", Neighbor: "10.0.0.2"}:   "flood",
 		{Module: "ospf", VRF: "globex", Neighbor: "10.0.0.2"}: "",
+		{Module: "ospf", Interface: "e1"}:                     "core",
+		{Module: "ospf", Message: "lo"}:                       "flood globex",
 		{Module: "bgp", VRF: "acme"}:                          "import",
 		{Module: "bgp", Neighbor: "10.0.0.2"}:                 "import",
 	} {
@@ -47,7 +49,7 @@ func TestSwitchSelectsByModuleVRFAndNeighbor(t *testing.T) {
 		l := New(&text, slog.LevelInfo, ignore)
 		turnOn(t, l, filter, 0)
 		ospf := l.Logger().With("module", "ospf")
-		ospf.Debug("core", "neighbor", "10.0.0.2", "address", "10.1.1.2")
+		ospf.Debug("core", "neighbor", "10.0.0.2", "address", "10.1.1.2", "interface", "e1")
 		ospf.With("vrf", "acme").Debug("acme", "neighbor", "10.0.0.22")
 		ospf.With("vrf", "acme").Debug("flood", "neighbor", "10.0.0.1,10.0.0.2")
 		ospf.With("vrf", "globex").Debug("globex")

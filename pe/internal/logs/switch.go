@@ -18,18 +18,18 @@ type Module struct {
 	Name string
 	// Debug says what its debug lines tell, and is empty if it has none.
 	Debug string
-	// ByVRF and ByNeighbor say which attributes those lines can have.
-	ByVRF, ByNeighbor bool
+	// These say which attributes those lines can have.
+	ByVRF, ByNeighbor, ByInterface bool
 }
 
 // Modules lists them all.
 var Modules = []Module{
-	{"ospf", "packets, neighbor states, LSAs, SPF runs and routes", true, true},
-	{"ldp", "hellos and session messages", false, true},
-	{"bgp", "session states, and routes received, exported and imported", true, true},
-	{"bfd", "each session's state, timers and discarded packets, once a second and at each change", true, true},
-	{"l2vpn", "what each wire offers and hears", false, true},
-	{"kernel", "routes, nexthops and label routes written", true, false},
+	{"ospf", "packets, neighbor states, LSAs, SPF runs and routes", true, true, true},
+	{"ldp", "hellos and session messages", false, true, false},
+	{"bgp", "session states, and routes received, exported and imported", true, true, false},
+	{"bfd", "each session's state, timers and discarded packets, once a second and at each change", true, true, false},
+	{"l2vpn", "what each wire offers and hears", false, true, false},
+	{"kernel", "routes, nexthops and label routes written", true, false, false},
 	{Name: "rib"}, {Name: "commit"}, {Name: "store"}, {Name: "access"}, {Name: "oam"},
 }
 
@@ -97,7 +97,8 @@ func (l *Log) TurnOff(pattern Filter) int {
 	defer l.mu.Unlock()
 	fits := func(want, have string) bool { return want == "" || want == have }
 	return l.remove(func(s *armed) bool {
-		return fits(pattern.Module, s.Module) && fits(pattern.VRF, s.VRF) && fits(pattern.Neighbor, s.Neighbor)
+		return fits(pattern.Module, s.Module) && fits(pattern.VRF, s.VRF) && fits(pattern.Neighbor, s.Neighbor) &&
+			fits(pattern.Interface, s.Interface) && fits(pattern.Message, s.Message)
 	})
 }
 

@@ -7,7 +7,23 @@ import (
 
 	"github.com/selvedge-pe/selvedge/internal/config"
 	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/ospf"
 )
+
+// Instances returns the OSPF instances with the interfaces that their networks take in.
+func (r Routing) Instances() map[string]ospf.Config {
+	instances := maps.Clone(r.OSPF)
+	for name, instance := range instances {
+		instances[name] = instance.WithNetworks(func(yield func(string, []netip.Prefix) bool) {
+			for link, c := range r.Interfaces {
+				if !yield(link, c.Addresses) {
+					return
+				}
+			}
+		})
+	}
+	return instances
+}
 
 func (r Routing) validateOSPF(p config.Problems, table string, base *Base) {
 	type channel struct {
@@ -22,10 +38,11 @@ func (r Routing) validateOSPF(p config.Problems, table string, base *Base) {
 			taken[address.Addr()] = "the address of " + name
 		}
 	}
-	for _, name := range slices.Sorted(maps.Keys(r.OSPF)) {
-		instance, at := r.OSPF[name], p.At("ospf", name)
+	instances := r.Instances()
+	for _, name := range slices.Sorted(maps.Keys(instances)) {
+		instance, at := instances[name], p.At("ospf", name)
 		at.Name(name)
-		instance.Validate(at, table != nsm.Global, base.AS())
+		r.OSPF[name].Validate(at, table != nsm.Global, base.AS())
 		for link, path := range instance.Interfaces() {
 			r.needInterface(table, link, at.At(path...))
 			on := channel{link, instance.Version == 3, instance.InstanceID(link)}

@@ -136,8 +136,8 @@ func (h handout) compareRouting(table string, was, is model.Routing, isNew bool)
 	if next := tableOf(is); isNew || differ(tableOf(was), next) {
 		h.links.Tables[table] = next
 	}
-	if differ(was.OSPF, is.OSPF) {
-		h.instances[table] = is.OSPF
+	if instances := is.Instances(); differ(was.Instances(), instances) {
+		h.instances[table] = instances
 	}
 }
 

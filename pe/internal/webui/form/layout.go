@@ -73,6 +73,7 @@ var (
 		},
 	}
 	instance = []Hint{
+		{key: "version", Title: "OSPF version", Placeholder: "2", Help: "3 for IPv6. A site with both families needs an instance for each."},
 		{key: "domain-ids", Placeholder: "e.g. 0005:000000010200", Help: "Sites whose PEs share one see each other's routes as inter-area. Empty is the NULL domain."},
 		{key: "sham-endpoint", Placeholder: "e.g. 10.255.0.1", Help: "Only for sham links: an address in the VRF, which the router creates."},
 		{key: "areas", noun: "area", keys: area, name: &Hint{Title: "Area ID", Placeholder: "e.g. 0.0.0.0"}, Help: "The CE's area."},
