@@ -36,7 +36,7 @@ var leastRoles = map[string][]string{
 		"GET /tokens", "POST /tokens", "DELETE /tokens/{name}", "GET /users", "POST /users", "PATCH /users/{name}", "DELETE /users/{name}", "GET /audit",
 		"PUT /config", "POST /config/reload", "POST /restart", "POST /stop", "POST /revisions/{number}/rollback",
 		"POST /clear/ospf/neighbors", "POST /clear/ospf/counters", "POST /clear/ospf/database", "POST /clear/ospf/own-lsas", "POST /clear/ospf/redistribution",
-		"POST /clear/ldp/neighbors", "POST /clear/ldp/adjacencies", "POST /clear/ldp/counters", "POST /clear/bgp/neighbors",
+		"POST /clear/ldp/neighbors", "POST /clear/ldp/adjacencies", "POST /clear/ldp/counters", "POST /clear/bgp/neighbors", "POST /clear/bgp/ce-neighbors",
 		"GET /logs", "GET /debug", "DELETE /debug", "PUT /debug/{module}", "DELETE /debug/{module}",
 	},
 }

@@ -110,6 +110,7 @@ func (s *server) serveClear() {
 		func(ctx context.Context, n netip.Addr) (int, error) { return s.Router.LDP.ClearCounters(ctx, n) })
 	s.clearSessions(clearing("bgp/neighbors", "Reset BGP sessions"), "established BGP session",
 		func(ctx context.Context, n netip.Addr) (int, error) { return s.Router.BGP.ClearNeighbors(ctx, n) })
+	route(s, access.Admin, clearing("bgp/ce-neighbors", "Reset BGP sessions with CEs"), s.clearCEs)
 
 	stations := clearing("mac-addresses", "Make a VPLS forget the addresses that it has learned")
 	stations.Path += "/{name}"

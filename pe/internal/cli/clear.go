@@ -25,6 +25,7 @@ func clearCommand() *cobra.Command {
 	addClearAction(ldp, "adjacencies", "Drop hello adjacencies, and with its last one a session", "interface", "neighbor")
 	addClearAction(ldp, "counters", "Zero the counters of a neighbor, or all of LDP's", "neighbor")
 	addClearAction(bgp, "neighbors", "End established sessions, to open them anew", "neighbor")
+	addClearAction(bgp, "ce-neighbors", "End sessions with CEs, or release those that a route limit holds down", "vrf", "neighbor")
 	root.AddCommand(ospf, ldp, bgp, &cobra.Command{
 		Use: "mac-addresses VPLS", Short: "Make a VPLS forget the addresses that it has learned", Args: expect(cobra.ExactArgs(1)),
 		ValidArgsFunction: argument(0, serviceNames(model.KindVPLS)),
