@@ -20,26 +20,33 @@ type loss struct {
 	reflecting, client bool
 }
 
+// noLoss numbers the stand-ins of live paths, which no flush reaches.
+const noLoss = math.MaxUint64
+
 // followPath reports a neighbor's path, and keeps its stand-in up to date.
 //
 // GoBGP announces each path once more as it goes stale, and then reports the
 // session Idle. It withdraws them when the neighbor is added anew.
 func (c *child) followPath(ctx context.Context, neighbor netip.Addr, u Update, path *api.Path) {
 	_, notified := c.notified.Load(neighbor)
+	var copied loss
 	switch {
 	case !path.GetStale():
-		c.standIns.remove(ctx, neighbor, u.NLRI, math.MaxUint64)
+		if u.Attributes != nil && u.Attributes.Loops > 0 {
+			copied = c.roleOf(neighbor, noLoss)
+		}
 	case path.GetIsWithdraw():
 		return // the engine decides how long it stays
 	case notified:
 		// RFC 4724 §4: no restart follows a notification. GoBGP makes an exception for the hold timer.
 		u = Update{NLRI: u.NLRI}
 	default:
-		if l := c.lossOf(neighbor); l.reflecting && u.Attributes.Fault == "" {
-			if err := c.standIns.add(ctx, neighbor, l.client, l.number, u, path); err != nil {
-				c.trouble(neighbor, Malformed, fmt.Sprintf("a stale route cannot be reflected: %v", err))
-			}
-		}
+		copied = c.lossOf(neighbor)
+	}
+	if !copied.reflecting || u.Attributes.Fault != "" && u.Attributes.Loops == 0 {
+		c.standIns.remove(ctx, neighbor, u.NLRI, noLoss)
+	} else if err := c.standIns.add(ctx, neighbor, copied.client, copied.number, u, path); err != nil {
+		c.trouble(neighbor, Malformed, fmt.Sprintf("a route cannot be reflected: %v", err))
 	}
 	// A stale one too: the mark is shared with its first announcement, which this may be.
 	c.echoes.pass(neighbor, u)
@@ -48,14 +55,19 @@ func (c *child) followPath(ctx context.Context, neighbor netip.Addr, u Update, p
 func (c *child) lossOf(neighbor netip.Addr) loss {
 	l, begun := c.losses[neighbor]
 	if !begun {
-		c.mu.Lock()
-		defer c.mu.Unlock()
 		c.lastLoss++
-		l = loss{number: c.lastLoss, client: c.neighbors[neighbor].Client}
-		for _, n := range c.neighbors {
-			l.reflecting = l.reflecting || n.Client
-		}
+		l = c.roleOf(neighbor, c.lastLoss)
 		c.losses[neighbor] = l
+	}
+	return l
+}
+
+func (c *child) roleOf(neighbor netip.Addr, number uint64) loss {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	l := loss{number: number, client: c.neighbors[neighbor].Client}
+	for _, n := range c.neighbors {
+		l.reflecting = l.reflecting || n.Client
 	}
 	return l
 }

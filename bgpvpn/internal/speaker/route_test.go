@@ -239,3 +239,39 @@ func TestReflectsOnlyForClients(t *testing.T) {
 	r.awaitUpdateWith(r.connect(peerB, "", greetingB),
 		bgppeer.Reach(peerID, sampleNLRI), bgppeer.Hex("8009 04 0a000002"), bgppeer.Hex("800a 04 0a000001"))
 }
+
+// A hub's route has this AS in its path. Whether to use it is for each spoke to say.
+func TestRouteWithThisASIsReflectedAndWithdrawn(t *testing.T) {
+	t.Parallel()
+	for name, client := range map[string]bool{"client": true, "non-client": false} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			r := newRig(t).start()
+			n := r.passive()
+			n.Client = client
+			r.Neighbors.Set(peerA, n)
+			n.Client = true
+			r.Neighbors.Set(peerB, n)
+			hub, spoke := r.connect(peerA, "", greeting), r.connect(peerB, "", greetingB)
+			const plain, looped = "4002 06 0201 0000fc00", "4002 0a 0202 0000fc00 0000fde8"
+			passes := func(path string) {
+				t.Helper()
+				r.must(hub.Update(bgppeer.Hex("4001 01 00"+path+"4005 04 00000064"), bgppeer.Reach(peerID, sampleNLRI)))
+				body, err := spoke.Await(bgppeer.Update)
+				r.must(err)
+				want := slices.Concat(bgppeer.Hex("0000 0000 4001 01 00"+path+"4005 04 00000064 8009 04 0a000002 800a 04 0a000001"), bgppeer.Reach(peerID, sampleNLRI))
+				if len(body) != len(want) || !slices.Equal(attributesOf(body), attributesOf(want)) {
+					t.Fatalf(" got %x\nwant %x", body, want)
+				}
+			}
+			for _, path := range []string{plain, looped, plain, looped} {
+				passes(path)
+			}
+			r.must(hub.Update(bgppeer.Unreach(sampleNLRI)))
+			r.awaitUpdateWith(spoke, bgppeer.Hex("800f 12 0001 80"+sampleNLRI))
+			passes(looped)
+			r.must(hub.Close())
+			r.awaitUpdateWith(spoke, bgppeer.Hex("800f 12 0001 80"+sampleNLRI))
+		})
+	}
+}

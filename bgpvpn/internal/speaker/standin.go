@@ -20,9 +20,12 @@ import (
 // A reflector copies each as a local path, a stand-in, which lasts until the
 // neighbor sends that prefix again or the engine gives up on it.
 //
-// Two communities mark a stand-in, and an export policy takes them off again.
+// Nor does GoBGP reflect a path that has this AS, as a hub's may, or withdraw the one that
+// it replaces. Such a path has a stand-in while it is live too, which wins by being local.
+//
+// Two communities mark stand-ins, and an export policy takes them off again.
 const (
-	// GoBGP prefers any other path to one with this.
+	// This is on stale ones. GoBGP prefers any other path to one with it.
 	markStandIn = uint32(bgp.COMMUNITY_LLGR_STALE)
 	// RFC 4456 §6: a non-client's route goes to clients only. This is from a reserved range.
 	markForClients = uint32(0xffff_fffe)
@@ -62,7 +65,7 @@ func newStandIns(ctx context.Context, s *server.BgpServer, as uint32) (*standIns
 	var err error
 	for _, set := range []*api.DefinedSet{
 		nonClientSet(gateAddress), // an empty set would match everyone
-		{DefinedType: api.DefinedType_COMMUNITY, Name: "stand-in", List: []string{text(markStandIn)}},
+		{DefinedType: api.DefinedType_COMMUNITY, Name: "stand-in", List: []string{text(markStandIn), text(markForClients)}},
 		{DefinedType: api.DefinedType_COMMUNITY, Name: "for clients", List: []string{text(markForClients)}},
 	} {
 		err = errors.Join(err, s.AddDefinedSet(ctx, &api.AddDefinedSetRequest{DefinedSet: set}))
@@ -87,15 +90,18 @@ func (s *standIns) setRole(ctx context.Context, neighbor netip.Addr, client bool
 	return err
 }
 
-// add copies a sound path that has gone stale in a loss.
-func (s *standIns) add(ctx context.Context, neighbor netip.Addr, client bool, loss uint64, u Update, stale *api.Path) error {
-	marks := &api.CommunitiesAttribute{Communities: []uint32{markStandIn}}
+// add copies a path that has gone stale in a loss, or with noLoss a live one.
+func (s *standIns) add(ctx context.Context, neighbor netip.Addr, client bool, loss uint64, u Update, original *api.Path) error {
+	marks := &api.CommunitiesAttribute{}
+	if loss != noLoss {
+		marks.Communities = append(marks.Communities, markStandIn)
+	}
 	if !client {
 		marks.Communities = append(marks.Communities, markForClients)
 	}
-	copied := standIn{loss, stale.GetNlri(), stale.GetSourceId()}
+	copied := standIn{loss, original.GetNlri(), original.GetSourceId()}
 	path := s.path(u.NLRI, copied)
-	for _, attribute := range stale.GetPattrs() {
+	for _, attribute := range original.GetPattrs() {
 		var own api.CommunitiesAttribute
 		switch {
 		case attribute.MessageIs(&own) && attribute.UnmarshalTo(&own) == nil:
@@ -105,9 +111,11 @@ func (s *standIns) add(ctx context.Context, neighbor netip.Addr, client bool, lo
 			path.Pattrs = append(path.Pattrs, attribute)
 		}
 	}
-	for _, attribute := range []proto.Message{
-		marks, &api.NextHopAttribute{NextHop: u.Attributes.NextHop.String()}, &api.OriginatorIdAttribute{Id: u.Attributes.Originator.String()},
-	} {
+	own := []proto.Message{&api.NextHopAttribute{NextHop: u.Attributes.NextHop.String()}, &api.OriginatorIdAttribute{Id: u.Attributes.Originator.String()}}
+	if len(marks.Communities) > 0 {
+		own = append(own, marks)
+	}
+	for _, attribute := range own {
 		packed, err := anypb.New(attribute)
 		if err != nil {
 			return err
