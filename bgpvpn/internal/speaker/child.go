@@ -17,8 +17,6 @@ import (
 	api "github.com/osrg/gobgp/v3/api"
 	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
 	"github.com/osrg/gobgp/v3/pkg/server"
-
-	"github.com/selvedge-pe/selvedge/internal/vpn"
 )
 
 // maxReports bounds a batch of reports.
@@ -67,7 +65,7 @@ func Serve() error {
 		reports: make(chan Report, 4*maxReports), connected: make(chan struct{}, 1),
 		progress: map[netip.Addr]api.PeerState_SessionState{}, neighbors: map[netip.Addr]Neighbor{},
 		losses:      map[netip.Addr]loss{},
-		constraints: constraints{advertised: map[NLRI]unique.Handle[Communities]{}, wanted: map[netip.Addr]map[string]vpn.RouteTarget{}},
+		constraints: constraints{advertised: map[NLRI]unique.Handle[Communities]{}, wanted: map[netip.Addr]map[string]string{}},
 	}
 	decoder := gob.NewDecoder(bufio.NewReader(os.Stdin))
 	if err := decoder.Decode(&c.identity); err != nil {

@@ -47,8 +47,9 @@ type constraints struct {
 	advertised map[NLRI]unique.Handle[Communities]
 
 	mu sync.Mutex
-	// wanted has each neighbor's memberships by their NLRI. The zero target stands for all.
-	wanted map[netip.Addr]map[string]vpn.RouteTarget
+	// wanted has each neighbor's memberships by their NLRI, as GoBGP prints their targets.
+	// It sends every route for one without a whole target, which is "" here.
+	wanted map[netip.Addr]map[string]string
 }
 
 func (c *constraints) noteMembership(neighbor netip.Addr, path *api.Path) {
@@ -65,13 +66,12 @@ func (c *constraints) noteMembership(neighbor netip.Addr, path *api.Path) {
 	if path.GetNlri().UnmarshalTo(&nlri) != nil {
 		return
 	}
-	var target vpn.RouteTarget
+	var target string
 	if community, err := apiutil.UnmarshalRT(nlri.GetRt()); err == nil {
-		raw, _ := community.Serialize()
-		copy(target[:], raw)
+		target = community.String()
 	}
 	if c.wanted[neighbor] == nil {
-		c.wanted[neighbor] = map[string]vpn.RouteTarget{}
+		c.wanted[neighbor] = map[string]string{}
 	}
 	c.wanted[neighbor][key] = target
 }
@@ -97,10 +97,16 @@ func (c *constraints) strands(u Update) bool {
 	return false
 }
 
-func wants(memberships map[string]vpn.RouteTarget, communities Communities) bool {
-	targets := slices.Collect(communities.Targets())
+// wants matches as GoBGP does, by text. A site of origin or a domain ID may so pass for a target.
+func wants(memberships map[string]string, communities Communities) bool {
+	var printed []string
+	for _, raw := range communities.List() {
+		if community, err := bgp.ParseExtended(raw[:]); err == nil {
+			printed = append(printed, community.String())
+		}
+	}
 	for _, target := range memberships {
-		if target == (vpn.RouteTarget{}) || slices.Contains(targets, target) {
+		if target == "" || slices.Contains(printed, target) {
 			return true
 		}
 	}

@@ -16,12 +16,13 @@ import (
 	"time"
 )
 
-// RFC 4271 §4.1: the types of message.
+// RFC 4271 §4.1 and RFC 2918 §3: the types of message.
 const (
 	Open         = 1
 	Update       = 2
 	Notification = 3
 	Keepalive    = 4
+	Refresh      = 5
 )
 
 const headerSize = 19
@@ -151,3 +152,16 @@ func Reach(nextHop netip.Addr, nlri string) []byte {
 
 // Unreach withdraws VPNv4 NLRI, given in hex.
 func Unreach(nlri string) []byte { return Attribute("800f", "0001 80"+nlri) }
+
+// OffersMemberships is the capability of route target constraint (RFC 4684 §5).
+const OffersMemberships = "01 04 0001 0084"
+
+// Join announces an AS's membership of a route target, given in hex.
+func Join(nextHop netip.Addr, as uint32, target string) []byte {
+	return Attribute("800e", fmt.Sprintf("0001 84 04 %x 00 60 %08x %s", nextHop.AsSlice(), as, target))
+}
+
+// Leave withdraws what Join announces.
+func Leave(as uint32, target string) []byte {
+	return Attribute("800f", fmt.Sprintf("0001 84 60 %08x %s", as, target))
+}
