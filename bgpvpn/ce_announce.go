@@ -200,7 +200,9 @@ func (c *customer) outgoing(prefix netip.Prefix) (_ wire.Attributes, whyNot stri
 	}
 	a, repeats := baseAttributes(route), 1
 	// RFC 4271 §5.1.4: the MED of one neighboring AS is not for another.
-	a.HasMED = a.HasMED && (a.ASPath == "" || a.NeighborAS == c.terms.remoteAS)
+	if a.ASPath != "" && a.NeighborAS != c.terms.remoteAS {
+		a.MED, a.HasMED = 0, false
+	}
 	described := describeOutgoing(route, a)
 	described.Neighbor = c.address
 	changed, accepted := c.config.ExportPolicy.Apply(described)

@@ -3,12 +3,14 @@ package bgpvpn
 import (
 	"context"
 	"fmt"
+	"maps"
 	"net"
 	"net/netip"
 	"os"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing/synctest"
 
@@ -28,6 +30,33 @@ type network struct {
 	answers  map[netip.Addr]chan net.Conn
 	calls    int
 	noListen error
+	// dialKeys has the latest call on each link, if that was signed.
+	dialKeys map[int]string
+}
+
+func (n *network) called() int {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.calls
+}
+
+func (n *network) failListening(err error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.noListen = err
+}
+
+// keys lists the MD5 keys of each link's latest listener and call.
+func (n *network) keys() []string {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	lines := slices.Collect(maps.Values(n.dialKeys))
+	for at, l := range n.listeners {
+		for address, key := range l.keys {
+			lines = append(lines, fmt.Sprint("listen ", at.link, " ", address, " ", string(key)))
+		}
+	}
+	return lines
 }
 
 type pipeListener struct {
@@ -67,10 +96,15 @@ func (n *network) Listen(link int, ipv6 bool, keys map[netip.Addr]config.Secret)
 	return l, n.noListen
 }
 
-func (n *network) Dial(_ context.Context, _ int, _, remote netip.Addr, _ config.Secret) (net.Conn, error) {
+func (n *network) Dial(_ context.Context, link int, _, remote netip.Addr, key config.Secret) (net.Conn, error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.calls++
+	if n.calls++; n.dialKeys == nil {
+		n.dialKeys = map[int]string{}
+	}
+	if delete(n.dialKeys, link); key != "" {
+		n.dialKeys[link] = fmt.Sprint("dial ", link, " ", remote, " ", string(key))
+	}
 	answer := n.answers[remote]
 	if delete(n.answers, remote); answer == nil {
 		return nil, &net.OpError{Op: "dial", Err: os.NewSyscallError("connect", syscall.ECONNREFUSED)}
@@ -101,12 +135,11 @@ type fakeCE struct {
 	address netip.Addr
 	as      uint32
 
+	updates, ends, alive atomic.Int32 // UPDATEs, ends of RIB and keepalives
+
 	mu       sync.Mutex
 	open     *bgp.BGPOpen
 	routes   map[string]string
-	updates  int
-	ends     int // of RIB
-	alive    int // keepalives
 	farewell string
 	closed   bool
 	deaf     chan struct{} // while set, it reads no more than one message
@@ -209,6 +242,14 @@ func (ce *fakeCE) hangUp() {
 	synctest.Wait()
 }
 
+// deafen has it read one more message, and then none until the channel is closed.
+func (ce *fakeCE) deafen() chan struct{} {
+	ce.mu.Lock()
+	defer ce.mu.Unlock()
+	ce.deaf = make(chan struct{})
+	return ce.deaf
+}
+
 func (ce *fakeCE) listen() {
 	defer ce.Close()
 	for {
@@ -239,15 +280,15 @@ func (ce *fakeCE) take(message *bgp.BGPMessage) {
 	case *bgp.BGPOpen:
 		ce.open = m
 	case *bgp.BGPKeepAlive:
-		ce.alive++
+		ce.alive.Add(1)
 	case *bgp.BGPNotification:
 		ce.farewell, ce.closed = fmt.Sprintf("%d/%d", m.ErrorCode, m.ErrorSubcode), true
 	case *bgp.BGPUpdate:
 		if end, _ := m.IsEndOfRib(); end {
-			ce.ends++
+			ce.ends.Add(1)
 			return
 		}
-		ce.updates++
+		ce.updates.Add(1)
 		var words, announced []string
 		for _, prefix := range m.WithdrawnRoutes {
 			delete(ce.routes, prefix.String())
@@ -267,7 +308,7 @@ func (ce *fakeCE) take(message *bgp.BGPMessage) {
 				}
 				words = append(words, fmt.Sprint("via ", a.Nexthop, " ", a.LinkLocalNexthop))
 			case *bgp.PathAttributeAsPath:
-				words = append(words, "["+a.String()+"]")
+				words = append(words, "["+bgp.AsPathString(a)+"]")
 			case *bgp.PathAttributeNextHop:
 				if a.Value.String() != "172.16.0.1" {
 					words = append(words, a.String())

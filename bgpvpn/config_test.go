@@ -9,6 +9,7 @@ import (
 func TestBadConfigurationNamesThePlaceAndTheMend(t *testing.T) {
 	neighbor := func(key string) string { return "bgp:\n  as: 65000\n  neighbors:\n    10.0.0.2:\n      " + key }
 	const at = "pe.yaml:5: bgp.neighbors.10.0.0.2."
+	const atCE = "pe.yaml:7: vrfs.acme.bgp.neighbors.172.16.0.2."
 	var many []string
 	for i := range maxExportTargets + 1 {
 		many = append(many, fmt.Sprint("9:", i))
@@ -38,6 +39,28 @@ func TestBadConfigurationNamesThePlaceAndTheMend(t *testing.T) {
 		{vrfs("a 65536:65536 - -"), "pe.yaml:3: vrfs.a.rd:", "at most 65535"},
 		{vrfs("a 1:1 1.10:1,65546:1 -"), "pe.yaml:4: vrfs.a.import-targets", "remove"},
 		{vrfs("a 1:1 - " + strings.Join(many, ",")), "pe.yaml:5: vrfs.a.export-targets:", "at most 256"},
+		{"bgp: {as: 1, neighbors: {10.0.0.2: {route-target-constraint: true}, 10.0.0.3: {route-reflector-client: true}}}",
+			"pe.yaml:1: bgp.neighbors.10.0.0.2.route-target-constraint:", "needs every route"},
+		{withCEs("max-paths: 0"), "pe.yaml:7: vrfs.acme.bgp.max-paths:", "32"},
+		{withCEs("max-paths: 33"), "pe.yaml:7: vrfs.acme.bgp.max-paths:", "32"},
+		{withCEs("ce-distance: 0"), "pe.yaml:7: vrfs.acme.bgp.ce-distance:", "255"},
+		{withCEs("vpn-distance: 256"), "pe.yaml:7: vrfs.acme.bgp.vpn-distance:", "255"},
+		{"vrfs: {a: {bgp: {allow-own-as: 1}}}", "pe.yaml:1: vrfs.a.bgp.allow-own-as:", "give it import-targets"},
+		{"vrfs: {a: {import-policy: p}}\npolicies: {p: {}}", "pe.yaml:1: vrfs.a.import-policy:", "give it import-targets"},
+		{"vrfs: {a: {export-policy: p}}\npolicies: {p: {}}", "pe.yaml:1: vrfs.a.export-policy:", "give it export-targets"},
+		{withPolicy("import-policy", "{set: {prepend: 1}}"), "pe.yaml:7: vrfs.acme.import-policy:", "set.prepend, which has no meaning here"},
+		{withCE("import-policy: p") + "policies: {p: {terms: [{set: {route-targets: ['9:2']}}]}}", atCE + "import-policy:", "set.route-targets"},
+		{withCEs("neighbors: {172.16.0.2: {}}"), "pe.yaml:7: vrfs.acme.bgp.neighbors.172.16.0.2", "remote-as"},
+		{withCEs("neighbors: {172.16.0.2: {remote-as: 23456}}"), atCE + "remote-as:", "use the real number"},
+		{withCEs("neighbors: {224.0.0.5: {remote-as: 1}}"), "pe.yaml:7: vrfs.acme.bgp.neighbors.224.0.0.5:", "unicast"},
+		{withCEs(`neighbors: {"fe80::2": {remote-as: 1}}`), "pe.yaml:7: vrfs.acme.bgp.neighbors.fe80::2:", "name its circuit"},
+		{withCEs(`neighbors: {"fe80::2%ce0": {remote-as: 1, interface: ce0}}`), "pe.yaml:7: vrfs.acme.bgp.neighbors.fe80::2%ce0:", "fe80::2"},
+		{withCE("interface: ce0"), atCE + "interface:", "follows from its address"},
+		{withCE("allow-own-as: 11"), atCE + "allow-own-as:", "10"},
+		{withCE("site-of-origin: paris"), atCE + "site-of-origin:", "paris"},
+		{withCE("max-routes-warning: 50"), atCE + "max-routes-warning:", "set that too"},
+		{withCE("hold-time: 2s"), atCE + "hold-time:", "3s"},
+		{withCE("password: " + strings.Repeat("hush", 21)), atCE + "password:", "at most 80"},
 	} {
 		_, err := decode(c.text)
 		message, placed := strings.CutPrefix(fmt.Sprint(err), c.place)

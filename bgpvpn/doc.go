@@ -1,4 +1,5 @@
-// Package bgpvpn signals BGP/MPLS IP VPNs (RFC 4364) over internal BGP.
+// Package bgpvpn signals BGP/MPLS IP VPNs (RFC 4364, RFC 4659) over internal BGP,
+// and speaks external BGP to CEs.
 //
 // GoBGP is only the speaker: it holds the sessions, and reflects routes where
 // it is asked to. It runs in a child process, because an UPDATE can crash it.
@@ -13,6 +14,10 @@
 // the paths that it imports by prefix and decides among them whatever their
 // RDs, so a change costs only as much as the prefixes that it touches.
 //
+// The engine holds the sessions with CEs itself (ce*.go), on sockets that are bound
+// to their circuits, so a customer's bytes never reach the speaker. A CE's routes
+// go into the VRF's RIB, and it is sent what that RIB selects.
+//
 // What the speaker should hold is state, kept in topics. A new child reads it
 // from the start.
 //
@@ -20,7 +25,14 @@
 // neighbor's stale paths (helper.go), and after a restart of the daemon, the
 // engine or the child it decides when the child may announce (restart.go).
 //
-// Deviations:
+// Deviations towards CEs:
+//   - Extended communities and unknown attributes are not passed on, where RFC 4271
+//     §5 would keep the transitive ones.
+//   - Updates are paced by the connection alone, with no MinRouteAdvertisementInterval.
+//
+// Deviations in the core:
+//   - A membership of a prefix of route targets (RFC 4684 §4) counts as one of all,
+//     and memberships have an End-of-RIB only with graceful restart (§6).
 //   - Paths that no VRF imports are kept (§4.3.2 would discard them), so a VRF
 //     joins a VPN without a route refresh.
 //   - A path whose label is reserved is not used: its packets would leave the

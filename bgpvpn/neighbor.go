@@ -14,7 +14,6 @@ import (
 )
 
 // A neighbor is what the speaker, or the session with a CE, has reported of one address. Only reports
-//
 // change its session and live paths, never configuration: the speaker may miss a
 // change that is undone at once, and would not send the paths again.
 type neighbor struct {

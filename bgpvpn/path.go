@@ -9,8 +9,7 @@ import (
 )
 
 // A path is one source's route to one VPN prefix or, from a CE, to a plain one. It never
-// changes, but for its
-// epoch: an update replaces it.
+// changes, but for its epoch: an update replaces it.
 type path struct {
 	speaker.NLRI
 	label mpls.Label

@@ -51,6 +51,9 @@ func TestFaultsBetweenModulesAreRefused(t *testing.T) {
 		{"ldp: {", "ldp: {hello-interval: 20s, ", "4: ldp.hello-interval: hellos every 20s cannot keep up"},
 		{"ldp: {", "ldp: {targeted: {peers: [10.0.0.1]}, ", "4: ldp.targeted.peers.0: 10.0.0.1 is this router's own transport address"},
 		{"as: 65000", "as: 65000, neighbors: {10.0.0.1: }", "5: bgp.neighbors.10.0.0.1: 10.0.0.1 is this router's own address"},
+		{"    rd: 65000:12", "    bgp: {neighbors: {192.168.1.2: {remote-as: 65000}}}", "14: vrfs.globex.bgp.neighbors.192.168.1.2.remote-as: 65000 is the provider's AS"},
+		{"    rd: 65000:12", "    bgp: {neighbors: {192.168.1.1: {remote-as: 1}}}", "14: vrfs.globex.bgp.neighbors.192.168.1.1: 192.168.1.1 is this router's own address on ce1"},
+		{"    rd: 65000:12", `    bgp: {neighbors: {"fe80::2": {remote-as: 1, interface: ce0}}}`, `14: vrfs.globex.bgp.neighbors.fe80::2.interface: "ce0" is not among`},
 	} {
 		got, err := Parse("pe1.yaml", []byte(strings.Replace(valid, c[0], c[1], 1)))
 		if got != nil || err == nil || !strings.HasPrefix(err.Error(), "pe1.yaml:"+c[2]) {
