@@ -128,7 +128,7 @@ func (r *Router) judge(ctx context.Context, services model.Parts) ([]ServiceRow,
 // A VRFRow sums up a VRF.
 type VRFRow struct {
 	VRF        string                  `json:"vrf" show:"VRF" doc:"The VRF's name."`
-	State      string                  `json:"state" show:"STATE" doc:"up or down. Up needs a circuit that is up, if it has circuits; a Full neighbor, if OSPF speaks on any; and in a VPN its label in the kernel, a BGP session if any is configured, and a label path for a prefix if it imports any."`
+	State      string                  `json:"state" show:"STATE" doc:"up or down. Up needs a circuit that is up, if it has circuits; a Full neighbor, if OSPF speaks on any; a session with a CE, if any is configured; and in a VPN its label in the kernel, a BGP session if any is configured, and a label path for a prefix if it imports any."`
 	RD         *vpn.RouteDistinguisher `json:"rd,omitempty" show:"RD" doc:"Its route distinguisher."`
 	Table      uint32                  `json:"table,omitzero" show:"TABLE" doc:"Its routing table in the kernel."`
 	Circuits   int                     `json:"circuits" show:"CIRCUITS" doc:"The number of its interfaces."`
