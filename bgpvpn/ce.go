@@ -154,15 +154,13 @@ func (c *customer) locate(links []nsm.Interface) {
 	var found circuit
 	c.noCircuit = fmt.Sprintf("%s is on the network of none of the VRF's circuits that are up", c.address)
 	for _, link := range links {
-		own, beside := c.ownAddress(link)
-		if !beside {
-			continue
-		}
-		if !link.Up {
+		switch own, beside := c.ownAddress(link); {
+		case !beside:
+		case !link.Up:
 			c.noCircuit = fmt.Sprintf("%s is down: %s", link.Name, link.Reason)
-		} else if !own.IsValid() {
+		case !own.IsValid():
 			c.noCircuit = link.Name + " has no link-local address yet"
-		} else if found.name == "" || own.Bits() > found.own.Bits() {
+		case found.name == "" || own.Bits() > found.own.Bits():
 			found = circuit{link.Name, link.Index, own}
 		}
 	}
