@@ -2,7 +2,6 @@ package e2e
 
 import (
 	"fmt"
-	"net"
 	"net/netip"
 	"regexp"
 	"strconv"
@@ -325,19 +324,8 @@ func TestBGPOutlivesItsSpeaker(t *testing.T) {
 		bgpSignal(t, syscall.SIGKILL, bgpSpeaker(t, pe))
 		lab.Wait(t, bgpUp(pe, 2, "drops", "1", "last-error", "the BGP speaker ended: signal: killed"), route, bgpSession(pe, 3, "state", "Active"))
 
-		var conn net.Conn
-		if err := network.Node("rogue").Do(func() (err error) {
-			conn, err = (&net.Dialer{Timeout: lab.Patience()}).DialContext(t.Context(), "tcp", "10.0.0.1:179")
-			return err
-		}); err != nil {
-			t.Fatal(err)
-		}
-		defer conn.Close()
 		id := netip.MustParseAddr("10.0.0.3")
-		rogue, err := bgppeer.Establish(conn, bgppeer.Greeting{AS: 65000, RouterID: id, HoldTime: 90}, lab.Patience())
-		if err != nil {
-			t.Fatal(err)
-		}
+		rogue := scripted(t, network.Node("rogue"), "10.0.0.1", bgppeer.Greeting{AS: 65000, RouterID: id, HoldTime: 90})
 		if err := rogue.Update(bgppeer.Basics(), bgppeer.Reach(id, "70 003e81 0000fde800000003 c0a803")); err != nil {
 			t.Fatal(err)
 		}
