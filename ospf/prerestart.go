@@ -100,7 +100,7 @@ func (i *iface) wasLink(l wire.RouterLink) bool {
 func (a *area) shamOf(l wire.RouterLink) (guess *iface) {
 	for _, i := range a.interfaces {
 		switch {
-		case !i.sham():
+		case !i.sham() || l.Type != wire.LinkPointToPoint:
 		case a.in.v3():
 			if i.wasLink(l) {
 				return i

@@ -239,3 +239,25 @@ func TestShamLinkTakesNoRouteFromAnotherInstance(t *testing.T) {
 		second.wantNoRoute(far)
 	})
 }
+
+// A customer hands back a router-LSA in which the sham link's interface is on a LAN.
+func TestRestartingPEPresumesOnlyAPointToPointShamLink(t *testing.T) {
+	simulateV3(t, func(n *network) {
+		s := n.shamSites()
+		pe, ce := s.pe1, s.ce1
+		sham := n.core.sent(pe, wire.TypeHello)[0].Body.(wire.Hello).Interface
+		pe.kill()
+		n.core.filter(everything)
+		pe.revive(nsm.Task{Stage: nsm.VPNRoutes, VRF: customerVRF})
+		n.run(5 * time.Second)
+		lan := wire.RouterLSA{Links: []wire.RouterLink{{Type: wire.LinkTransit, ID: 99, Peer: 1, Data: sham, Cost: 1}}}
+		issue := func(kind wire.LSType, router, id wire.ID, body wire.LSABody) wire.LSA {
+			key := wire.Key{Type: kind, ID: id, Router: router}
+			return n.NewLSA(wire.LSAHeader{Key: key, Sequence: 1, Options: wire.OptionV6 | wire.OptionR}, body)
+		}
+		s.circuit.forge(pe, ce, issue(wire.LSRouter, pe.id(), 0, lan), issue(wire.LSRouter, 99, 0, lan),
+			issue(wire.LSNetwork, 99, 1, wire.NetworkLSA{Routers: []wire.ID{99, pe.id()}}))
+		n.run(settle)
+		pe.wantRoute(ce.loopback(), "intra-area 10", via(s.circuit, ce))
+	})
+}
