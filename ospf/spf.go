@@ -39,7 +39,14 @@ type topology struct {
 	routers  map[wire.ID]farRouter // without this router
 	networks map[vertex]wire.NetworkLSA
 	prefixes map[vertex][]wire.Prefix // in OSPFv3
+	seats    map[seat]wire.ID         // the link data of the routers' transit links
 	exits    []ownLink                // this router's links that lead to a vertex
+}
+
+// A seat is a router's place on a transit network.
+type seat struct {
+	router  wire.ID
+	network vertex
 }
 
 type farRouter struct {
@@ -57,7 +64,10 @@ type borders struct {
 
 // topology parses LSAs that were checked on arrival, and so ignores errors.
 func (a *area) topology() topology {
-	t := topology{proto: a.in.proto, routers: map[wire.ID]farRouter{}, networks: map[vertex]wire.NetworkLSA{}, prefixes: map[vertex][]wire.Prefix{}}
+	t := topology{
+		proto: a.in.proto, routers: map[wire.ID]farRouter{}, networks: map[vertex]wire.NetworkLSA{}, prefixes: map[vertex][]wire.Prefix{},
+		seats: map[seat]wire.ID{},
+	}
 	t.exits = slices.DeleteFunc(slices.Clone(a.links), func(l ownLink) bool { return l.kind == wire.LinkStub })
 	var keys []wire.Key
 	for key, l := range a.db.lsas {
@@ -105,16 +115,16 @@ func (t topology) addRouter(l wire.LSA) {
 		router = farRouter{body, h.Options}
 	}
 	t.routers[h.Router] = router
+	for _, link := range body.Links {
+		if at := (seat{h.Router, farEnd(link)}); link.Type == wire.LinkTransit {
+			t.seats[at] = cmp.Or(t.seats[at], link.Data)
+		}
+	}
 }
 
 // linkData returns a router's address or interface ID on a transit network, or zero.
 func (t topology) linkData(router wire.ID, network vertex) wire.ID {
-	for _, l := range t.routers[router].Links {
-		if l.Type == wire.LinkTransit && farEnd(l) == network {
-			return l.Data
-		}
-	}
-	return 0
+	return t.seats[seat{router, network}]
 }
 
 // leaves yields the prefixes that are at a vertex, with their costs from there.
