@@ -16,6 +16,8 @@ type session struct {
 	config nsm.BFDConfig
 	state  nsm.BFDState
 	cancel func()
+	// silenced is the next hop that forwarding was told to avoid, if any.
+	silenced nsm.Adjacency
 }
 
 // reviewSession asks for BFD while the neighbour is two-way.
@@ -33,6 +35,9 @@ func (n *neighbor) reviewSession() {
 			if n.session == s {
 				n.sessionChanged(state, failed)
 			}
+			if state.Up {
+				in.endSilence(s)
+			}
 		})
 		n.session, in.sessions[s] = s, struct{}{}
 	}
@@ -43,7 +48,27 @@ func (n *neighbor) reviewSession() {
 
 func (in *instance) endSession(s *session) {
 	s.cancel()
+	in.endSilence(s)
 	delete(in.sessions, s)
+}
+
+// silence has forwarding avoid the IPv4 next hop of an OSPFv3 neighbour. The BFD
+// module does that only for the addresses that its sessions run to.
+func (n *neighbor) silence() {
+	i, bfd := n.iface, &n.iface.in.module.bus.BFD
+	hop := nsm.Adjacency{Interface: i.device, Gateway: n.gateway()}
+	_, watched := bfd.Wishes.Get(nsm.BFDKey{VRF: i.in.key.VRF, Interface: hop.Interface, Peer: hop.Gateway})
+	if hop.Gateway.IsValid() && !watched {
+		n.session.silenced = hop
+		bfd.Silent.Set(hop, struct{}{})
+	}
+}
+
+func (in *instance) endSilence(s *session) {
+	if s.silenced.Gateway.IsValid() {
+		in.module.bus.BFD.Silent.Delete(s.silenced)
+		s.silenced = nsm.Adjacency{}
+	}
 }
 
 func (n *neighbor) sessionChanged(state nsm.BFDState, failed bool) {
@@ -58,6 +83,7 @@ func (n *neighbor) sessionChanged(state nsm.BFDState, failed bool) {
 	if r := i.in.recovery; r != nil {
 		r.lost[i] = true
 	}
+	n.silence()
 	n.session = nil
 	i.in.loop.NewTimer(func() { i.in.endSession(s) }).Reset(sessionLinger)
 	n.setState(neighborDown, "BFD: "+cmp.Or(state.Reason, "the path failed"))

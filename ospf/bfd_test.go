@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/selvedge-pe/selvedge/internal/nsm"
+	"github.com/selvedge-pe/selvedge/ospf/internal/wire"
 )
 
 var (
@@ -104,5 +105,40 @@ func TestBFDEndsOurOwnRestart(t *testing.T) {
 		pe.report(circuit, ce, sessionDown, true)
 		pe.wantRestart("abandoned")
 		pe.wantNoRoute(ce.loopback())
+	})
+}
+
+// The session is between link-local addresses, but forwarding knows the neighbour by its IPv4 one.
+func TestFailureOfBFDSilencesTheIPv4NextHopOfOSPFv3(t *testing.T) {
+	simulateOn(t, wire.V3IPv4, func(n *network) {
+		a, b, link := pair(n, p2p+"bfd: {}")
+		fail := func() {
+			n.run(settle)
+			a.report(link, b, sessionUp, false)
+			link.filter(everything)
+			a.report(link, b, sessionDown, true)
+			link.filter(nil)
+		}
+		wantSilent := func(when string, want bool) {
+			n.t.Helper()
+			_, silent := a.bus.BFD.Silent.Get(nsm.Adjacency{Interface: link.name(), Gateway: link.at(b).address()})
+			equal(n.t, "silent "+when, silent, want)
+		}
+		fail()
+		wantSilent("at once", true)
+		a.report(link, b, sessionUp, false)
+		wantSilent("once it is up again", false)
+		fail()
+		n.run(sessionLinger)
+		wantSilent("later", false)
+
+		own := nsm.BFDKey{Interface: link.name(), Peer: link.at(b).address()}
+		a.bus.BFD.Wishes.Set(own, []nsm.BFDWish{{Client: "ldp"}})
+		fail()
+		wantSilent("while the address has a session of its own", false)
+		a.bus.BFD.Wishes.Delete(own)
+		fail()
+		a.stop()
+		wantSilent("after a stop", false)
 	})
 }

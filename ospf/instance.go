@@ -96,7 +96,7 @@ func (in *instance) run(ctx context.Context) {
 			i.port.close()
 		}
 		for s := range in.sessions {
-			s.cancel()
+			in.endSession(s)
 		}
 	}()
 	defer in.watchLabels()()
