@@ -79,9 +79,16 @@ func (a *area) describePrefixes(links []ownLink) {
 	if a.reviewEndpoint(); a.endpoint.IsValid() {
 		// The far end of a virtual link sends to the first local address (§4.8.1).
 		own = append(own, wire.Prefix{Prefix: hostRoute(a.endpoint), Options: wire.PrefixLA})
+		if a.in.overload.includeStub {
+			own[0].Metric = maxLinkMetric
+		}
 	}
 	for _, l := range links {
-		if l.kind != wire.LinkStub || l.transit || l.network == hostRoute(a.endpoint) {
+		if l.kind != wire.LinkStub || l.transit {
+			continue
+		}
+		if l.network == hostRoute(a.endpoint) {
+			own[0].Metric = l.cost
 			continue
 		}
 		p := wire.Prefix{Prefix: l.network, Metric: l.cost}

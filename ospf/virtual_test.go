@@ -109,3 +109,12 @@ func TestOverloadTakesAVirtualLinkDown(t *testing.T) {
 		equal(n.t, "state", near.virtualLink().State, "up")
 	})
 }
+
+func TestLoopbackThatEndsAVirtualLinkKeepsItsCost(t *testing.T) {
+	simulateEach(t, func(n *network) {
+		_, _, middle, far, _ := remoteArea(n, "")
+		far.keys = "overload: {include-stub: true}"
+		n.run(2 * settle)
+		middle.wantRoute(far.loopback(), "intra-area 65545", via(n.segments[3], far))
+	}, wire.V2, wire.V3)
+}
