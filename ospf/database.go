@@ -101,7 +101,7 @@ func (db *database) install(content wire.LSA, age wire.Age, by source, from *nei
 			age = 0
 		}
 		l.expiry.Reset(seconds(wire.MaxAge - age.Seconds()))
-		db.in.lsaEvents[lsaEvent{key.Type, "received"}]++
+		db.in.countLSA(key.Type, "received")
 	}
 	wasLive := old != nil && !old.flushed
 	changed := wasLive == l.flushed || wasLive && !old.SameContent(content)

@@ -178,7 +178,7 @@ func (db *database) expire(l *lsa) {
 		l.expiry.Reset(left)
 		return
 	}
-	db.in.lsaEvents[lsaEvent{l.Key().Type, "aged-out"}]++
+	db.in.countLSA(l.Key().Type, "aged-out")
 	db.flush(l)
 }
 

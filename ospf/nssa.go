@@ -1,6 +1,7 @@
 package ospf
 
 import (
+	"fmt"
 	"maps"
 	"net/netip"
 	"slices"
@@ -119,6 +120,16 @@ func (a *area) forwardingAddress() (best netip.Addr) {
 		}
 	}
 	return best
+}
+
+// forwardingReason names an NSSA that gets no externals for want of a forwarding address, or returns "".
+func (in *instance) forwardingReason() string {
+	for _, a := range in.areas {
+		if a.nssa && a.active() && in.enclosed && !in.abr && !a.forward.IsValid() && !a.config.NSSA.NoRedistribution && len(in.exports.routes) > 0 {
+			return fmt.Sprintf("it has no %s address in NSSA %s to forward to, so it announces no externals", in.proto.Family(), a.id)
+		}
+	}
+	return ""
 }
 
 // advertiseExternal brings the type 7 LSA for a prefix up to date, given the

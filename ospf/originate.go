@@ -153,6 +153,6 @@ func (o *origin) act() {
 }
 
 func (o *origin) ran(event string) {
-	o.db.in.lsaEvents[lsaEvent{o.key.Type, event}]++
+	o.db.in.countLSA(o.key.Type, event)
 	o.streak, o.last = o.db.in.Backoff.lsa().Ran(o.streak, time.Since(o.last)), time.Now()
 }

@@ -14,9 +14,15 @@ type packetCounts [wire.TypeAck + 1]uint64
 
 var packetNames = [...]string{"", "hellos", "descriptions", "requests", "updates", "acks"}
 
-type lsaEvent struct {
-	kind wire.LSType
-	what string
+type lsaEvent struct{ kind, what string }
+
+// countLSA counts the unknown types together, since counters outlive their LSAs.
+func (in *instance) countLSA(t wire.LSType, what string) {
+	kind := "unknown"
+	if t.Known() {
+		kind = t.String()
+	}
+	in.lsaEvents[lsaEvent{kind, what}]++
 }
 
 // count notes what went wrong with a neighbour, for it and for its interface.

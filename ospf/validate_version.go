@@ -27,8 +27,15 @@ func (c Config) validateVersion(p config.Problems) {
 	if c.ABRType == shortcutABR {
 		p.At("abr-type").Addf("OSPFv3 has no shortcuts; use standard, cisco or ibm")
 	}
-	if c.RoutesIPv6() && c.FastReroute != nil && c.FastReroute.Remote != nil {
-		p.At("fast-reroute", "remote").Addf("its tunnels carry only IPv4; remove the key")
+	if reroute := c.FastReroute; reroute != nil {
+		if c.RoutesIPv6() && reroute.Remote != nil {
+			p.At("fast-reroute", "remote").Addf("its tunnels carry only IPv4; remove the key")
+		}
+		for n, prefix := range reroute.ExcludePrefixes {
+			if prefix.Addr().Is6() != c.RoutesIPv6() {
+				p.At("fast-reroute", "exclude-prefixes").Index(n).Addf("%s holds no %s route; remove it", prefix, c.protocol().Family())
+			}
+		}
 	}
 	for name, chain := range c.KeyChains {
 		for id, key := range chain.Keys {

@@ -148,6 +148,42 @@ func TestUnknownLSAsAreFloodedByTheirScopeBits(t *testing.T) {
 	}
 }
 
+// Counters outlive the LSAs, and a neighbour has tens of thousands of types to choose from.
+func TestUnknownLSAsShareTheirCounters(t *testing.T) {
+	simulateOn(t, wire.V3, func(n *network) {
+		a, b, link := pair(n, p2p)
+		n.run(settle)
+		before := len(rowsOf(a, a.module.Statistics))
+		for code := range uint16(100) {
+			h := wire.LSAHeader{Key: wire.Key{Type: wire.LSType3(0xa100 + code), Router: b.id()}, Sequence: wire.InitialSequence}
+			link.forge(a, b, n.NewLSA(h, wire.UnknownLSA{1, 2, 3, 4}))
+		}
+		n.run(time.Second)
+		equal(n.t, "new counters", len(rowsOf(a, a.module.Statistics))-before, 1)
+		equal(n.t, "received", a.statistic("", "lsas-received-unknown"), 100)
+	})
+}
+
+// RFC 3101 §2.3: an LSA that is to be translated needs a forwarding address.
+func TestRouterWithinAnNSSANeedsAGlobalAddressToRedistribute(t *testing.T) {
+	simulateOn(t, wire.V3, func(n *network) {
+		border, inner := n.router(), n.router()
+		inner.unnumbered6 = true
+		inner.setLoopback()
+		n.link(1, p2p, border, inner)
+		inner.home, inner.keys = 1, "redistribute: {static: {}}"
+		border.areaKeys[1], inner.areaKeys[1] = "type: nssa", "type: nssa"
+		inner.addStatic(outside)
+		n.run(settle)
+		border.wantNoRoute(outside)
+		contains(n.t, "reason", inner.instance().Reason, "no IPv6 address in NSSA 0.0.0.1")
+		inner.setLoopback(inner.loopback())
+		n.run(settle)
+		border.wantRoute(outside, "nssa-2 20/10", via(n.segments[1], inner))
+		equal(n.t, "reason", inner.instance().Reason, "")
+	})
+}
+
 func TestRouterInformationOfOSPFv3KeepsToItsScope(t *testing.T) {
 	for scope, reach := range map[string]int{"link": 1, "area": 2, "as": 3} {
 		simulateOn(t, wire.V3, func(n *network) {
@@ -261,6 +297,8 @@ func TestWhatAVersionLacksIsRefused(t *testing.T) {
 		v3 + area + "route-tag: 1":                                                 "no such thing",
 		v3 + area + "abr-type: shortcut, vrf-lite: true":                           "no shortcuts",
 		v3 + area + "fast-reroute: {remote: {}}":                                   "carry only IPv4",
+		v3 + area + "fast-reroute: {exclude-prefixes: [10.0.0.0/8]}":               "holds no IPv6 route",
+		v4 + area + `fast-reroute: {exclude-prefixes: ["::/0"]}`:                   "holds no IPv4 route",
 		v3 + area + "key-chains: {c: {keys: {1: {secret: s, algorithm: md5}}}}":    "has no MD5",
 		v3 + area + "sham-endpoint: 172.31.0.1":                                    "not an IPv6 address",
 		v3 + area + `sham-endpoint: "fe80::1"`:                                     "link-local",

@@ -17,7 +17,7 @@ func (in *instance) row() InstanceRow {
 		State: "up", PE: in.pe, ABR: in.abr, ASBR: in.asbr(), RouteTag: in.tag, Routes: len(in.routes), SPFRuns: in.spfRuns,
 		SPFTime: in.spfTime.Seconds(), GracefulRestart: in.restartOutcome, Helping: in.helped,
 		Overloaded: in.overloaded(), ReceivedLSAs: in.budget.foreign, LSALimit: in.lsaLimit(), Overflows: in.budget.overflows,
-		Reason: cmp.Or(in.limitReason(), in.overflowReason(), in.exportReason(), in.overloadReason()), PartialRuns: in.partialRuns, Exported: len(in.exports.routes),
+		Reason: cmp.Or(in.limitReason(), in.overflowReason(), in.exportReason(), in.forwardingReason(), in.overloadReason()), PartialRuns: in.partialRuns, Exported: len(in.exports.routes),
 	}
 	row.ABRType, row.Opaque, row.RFC1583 = cmp.Or(in.ABRType, standardABR), in.opaque(), in.RFC1583
 	row.Externals, row.ExternalOverflow = in.excess.count, in.overflowing()

@@ -32,6 +32,9 @@ var lsTypeNames = map[LSType]string{
 	LSInformationLink: "router-information", LSInformationArea: "router-information", LSInformationAS: "router-information",
 }
 
+// Known reports whether t has a name.
+func (t LSType) Known() bool { return lsTypeNames[t] != "" }
+
 // Opaque reports whether t is one of the types of RFC 5250.
 func (t LSType) Opaque() bool { return t >= LSOpaqueLink && t <= LSOpaqueAS }
 
