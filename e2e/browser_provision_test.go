@@ -33,6 +33,19 @@ func unprovisioned(t *testing.T) lab.Topology {
 		}
 		topology.Nodes[name] = lab.Selvedge(kept + edit.instead).Listen(webAddress)
 	}
+	// Its CE also has an IPv6 network that it announces in BGP, and one that it does not.
+	ce, err := os.ReadFile(examples + "ce1.conf")
+	if err != nil {
+		t.Fatal(err)
+	}
+	topology.Nodes["ce1"] = lab.FRR(string(ce)+`router bgp 64512
+ no bgp ebgp-requires-policy
+ no bgp default ipv4-unicast
+ neighbor 2001:db8:1::1 remote-as 65000
+ address-family ipv6 unicast
+  neighbor 2001:db8:1::1 activate
+  network 2001:db8:101::1/128
+`, "ip address add 2001:db8:1::2/126 dev eth0; ip address add 2001:db8:100::1/128 dev lo; ip address add 2001:db8:101::1/128 dev lo")
 	topology.Nodes["h3"] = lab.Host("ip address add 192.168.3.1/24 dev eth0")
 	topology.Nodes["h4"] = lab.Host("ip address add 192.168.3.2/24 dev eth0")
 	topology.Links = append(topology.Links, lab.Wire("h3:eth0", "pe1:ac1"), lab.Wire("h4:eth0", "pe2:ac1"))
@@ -96,7 +109,8 @@ func (o operator) createsAVRF() {
 	link.Fill("Dead interval", "20s")
 	reviewAndCommit(o.T, b, o.pe1, adds(b, "acme:"), adds(b, "192.168.1.1/24"), adds(b, "point-to-point"), adds(b, "remote-as: 64512"))
 	lab.Wait(o, b.In("section", "Static routes").Text("tbody").Has("2001:db8:100::/48", "via 2001:db8:1::2 dev ce0"),
-		b.In("section", "BGP neighbors").Text("tbody").Has("2001:db8:1::2", "64512"))
+		b.In("section", "BGP neighbors").Text("tbody").Has("2001:db8:1::2", "64512", "Established"),
+		o.net.Node("ce1").Pings("-I2001:db8:100::1", "2001:db8:1::1"), o.net.Node("ce1").Pings("-I2001:db8:101::1", "2001:db8:1::1"))
 
 	// The far site is inter-area only if the domain ID has arrived too.
 	lab.Wait(o, b.In("section", "OSPF neighbors").Text("tbody").Has("172.16.1.1", "Full"), b.Text("h1 .badge").Has("up"), o.sitesTalk(),
