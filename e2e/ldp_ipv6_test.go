@@ -79,7 +79,9 @@ func TestLDPOverIPv6WithFRR(t *testing.T) {
 		lab.Check(t, low.Vty(frrBindings).Lacks("ipv4", " 10.0.0.5 "))
 
 		r.Reload(t, config("ipv4"))
-		lab.Wait(t, r.Show("ldp discovery").Has("eth1", "10.0.0.9 prefers sessions over IPv6"), high.Vty("show mpls ldp neighbor").Lacks("OPERATIONAL"))
+		// FRR keeps a neighbor's family for as long as it has an adjacency with it.
+		lab.Wait(t, r.Show("ldp discovery").Has("eth1", "10.0.0.9 prefers sessions over IPv6"), high.Vty("show mpls ldp neighbor").Lacks("OPERATIONAL"),
+			high.Vty("show mpls ldp discovery").Lacks("10.0.0.5"))
 		high.Configure(t, "mpls ldp", "dual-stack transport-connection prefer ipv4")
 		lab.Wait(t, ldpSession(r, 9, lab.Row{"transport-address": "10.0.0.9", "families": `["ipv4","ipv6"]`}), ldpAgree(r, 5, high, 9, both...), single)
 	})

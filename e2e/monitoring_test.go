@@ -228,7 +228,7 @@ func TestTrafficAndKernelWritesOfAVRF(t *testing.T) {
 	})
 }
 
-// PE 1 imports the far site's link and static route, over the only label path.
+// PE 1 imports the far site's two networks and its static route, over the only label path.
 //
 //	ce1 ── pe1 ── pe2 ── ce2
 func TestMetricsFollowLabelPathsAndImports(t *testing.T) {
@@ -241,10 +241,10 @@ func TestMetricsFollowLabelPathsAndImports(t *testing.T) {
 		pe1, pe2 := net.Node("pe1"), net.Node("pe2")
 		const acme = `{vrf="acme"} `
 		// One label is the VRF's, and one is LDP's for PE 2's loopback.
-		lab.Wait(t, measures(pe1, "tunnels 1", "labels_allocated 2", "label_routes 2", "bgp_imported_routes"+acme+"2", "bgp_unusable_routes"+acme+"0", "routes"+acme+"4"),
+		lab.Wait(t, measures(pe1, "tunnels 1", "labels_allocated 2", "label_routes 2", "bgp_imported_routes"+acme+"3", "bgp_unusable_routes"+acme+"0", "routes"+acme+"6"),
 			pe1.Sh("ip -M route | wc -l").Matches(`^2\s*$`))
 		lab.Check(t, says(pe2, "echo 'ldp: {interfaces: null}' | selvedge apply -", 0))
-		lab.Wait(t, measures(pe1, "tunnels 0", "bgp_imported_routes"+acme+"0", "bgp_unusable_routes"+acme+"2", "routes"+acme+"2"))
+		lab.Wait(t, measures(pe1, "tunnels 0", "bgp_imported_routes"+acme+"0", "bgp_unusable_routes"+acme+"3", "routes"+acme+"3"))
 	})
 }
 
