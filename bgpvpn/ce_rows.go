@@ -38,6 +38,7 @@ type CERow struct {
 	Overflows       int             `json:"overflows,omitempty" doc:"How often it has sent more."`
 	BFD             string          `json:"bfd,omitempty" show:"BFD" doc:"With BFD: up, down, or off if the CE has switched it off."`
 	LastError       string          `json:"last-error,omitempty" doc:"Why the session last ended or was refused."`
+	LastDrop        string          `json:"last-drop,omitempty" doc:"Why it last ended once it was established."`
 	Reason          string          `json:"reason,omitempty" show:"REASON" doc:"Why the session is not established."`
 }
 
@@ -60,7 +61,7 @@ func (c *customer) row() CERow {
 		Received: len(c.paths), Sent: len(c.announcer.sent), Interface: c.circuit.name, SourceAddress: c.circuit.own.Addr(),
 		RouterID: c.session.RouterID, HoldTime: config.Duration(c.session.HoldTime), MD5: c.config.Password != "",
 		Drops: c.drops, Malformed: c.malformed, Restarting: c.loss != 0, Stale: c.stale,
-		MaxRoutes: c.limit.max, Overflows: c.limit.overflows, BFD: c.bfd.describe(), LastError: c.lastError, Reason: c.whyDown(),
+		MaxRoutes: c.limit.max, Overflows: c.limit.overflows, BFD: c.bfd.describe(), LastError: c.lastError, LastDrop: c.lastDrop, Reason: c.whyDown(),
 	}
 	if offer := c.capability; offer != nil {
 		row.GracefulRestart, row.RestartTime = roleOf(*offer), config.Duration(offer.Time)

@@ -32,6 +32,7 @@ type neighbor struct {
 	// lastError is why the session last ended or was refused. attempt is the
 	// latest trouble since it was last established.
 	lastError string
+	lastDrop  string // why it last ended, which a refused retry does not hide
 	attempt   string
 
 	bfd   liveness
@@ -241,6 +242,7 @@ func (e *engine) setSession(n *neighbor, session speaker.Session) {
 		e.returned(n)
 	case was && !is:
 		n.drops++
+		n.lastDrop = n.attempt
 		n.log.Warn("session down", "neighbor", n.address, "reason", n.attempt, "router-id", routerID)
 	}
 }

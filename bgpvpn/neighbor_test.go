@@ -73,6 +73,9 @@ func TestSessionThatIsDownSaysWhy(t *testing.T) {
 		r.report(trouble(pe2, speaker.Ended, "silent"), withdraw(pe2, "2:1"), session(pe2, speaker.Idle), trouble(pe2, speaker.Unreachable, "no route"))
 		expect("Idle received 0 drops 1: no route")
 		r.expect([]string{must(r.module.Neighbors(r.Context()))[0].LastError}, "silent")
+		r.report(trouble(pe2, speaker.Ended, "both called at once"))
+		row := must(r.module.Neighbors(r.Context()))[0]
+		r.expect([]string{row.LastDrop + ", " + row.LastError}, "silent, both called at once")
 	})
 }
 

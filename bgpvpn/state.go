@@ -35,6 +35,7 @@ type NeighborRow struct {
 	Overflows            int             `json:"overflows,omitempty" doc:"How often it has sent more."`
 	BFD                  string          `json:"bfd,omitempty" show:"BFD" doc:"With BFD: up, down, or off if the neighbor has switched it off."`
 	LastError            string          `json:"last-error,omitempty" doc:"Why the session last ended or was refused."`
+	LastDrop             string          `json:"last-drop,omitempty" doc:"Why it last ended once it was established."`
 	Reason               string          `json:"reason,omitempty" show:"REASON" doc:"Why the session is not established, or does less than it is configured to."`
 
 	Families              []string `json:"families,omitempty" doc:"The families that the session carries."`
@@ -53,7 +54,7 @@ func (e *engine) neighborRows() (rows []NeighborRow) {
 		row := NeighborRow{
 			Address: address, State: n.session.State.String(), Received: len(n.paths),
 			SourceAddress: wanted.Source, MD5: wanted.Password != "", RouteReflectorClient: wanted.Client,
-			Drops: n.drops, Malformed: n.malformed, LastError: n.lastError, Reason: e.whyDown(n, wanted),
+			Drops: n.drops, Malformed: n.malformed, LastError: n.lastError, LastDrop: n.lastDrop, Reason: e.whyDown(n, wanted),
 		}
 		row.Stale, row.Restarting, row.BFD = n.stale, n.loss != 0, n.bfd.describe()
 		row.MaxRoutes, row.Overflows = n.limit.max, n.limit.overflows

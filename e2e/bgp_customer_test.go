@@ -245,7 +245,7 @@ func (s ceSites) outliveARogue() {
 	if notification, err := rogue.Await(bgppeer.Notification); string(notification) != "\x03\x0a" {
 		s.Fatalf("the rogue is told %x (%v)", notification, err)
 	}
-	lab.Wait(s, s.session("globex", id.String(), lab.Row{"malformed": "2", "drops": "1", "last-error": "~a prefix cannot be read"}))
+	lab.Wait(s, s.session("globex", id.String(), lab.Row{"malformed": "2", "drops": "1", "last-drop": "~a prefix cannot be read"}))
 	lab.Check(s, s.pe1.Log().Lacks("speaker crashed"), s.session("globex", "192.168.1.2", lab.Row{"state": "Established"}))
 }
 
@@ -307,6 +307,6 @@ func (s ceSites) followBFD() {
 	s.pe1.Reload(s, strings.Replace(nearEdge(newSettings, 2), "interval: 2s", "interval: 300ms", 1))
 	lab.Wait(s, s.pe1.HasRow("bfd", lab.Row{"vrf": "acme", "detection-time": "4.5s"}))
 	defer s.acme1.Freeze(s)()
-	lab.Wait(s, s.session("acme", "192.168.1.2", lab.Row{"last-error": "~BFD has failed"}),
+	lab.Wait(s, s.session("acme", "192.168.1.2", lab.Row{"last-drop": "~BFD has failed"}),
 		s.acme2.Birdc("show route protocol pe2v4").Lacks("172.16.1.1/32"), s.net.Node("globex1").Pings("-I172.16.1.1", "172.16.2.1"))
 }

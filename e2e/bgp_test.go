@@ -322,7 +322,7 @@ func TestBGPOutlivesItsSpeaker(t *testing.T) {
 		lab.Wait(t, bgpUp(pe, 2), route)
 
 		bgpSignal(t, syscall.SIGKILL, bgpSpeaker(t, pe))
-		lab.Wait(t, bgpUp(pe, 2, "drops", "1", "last-error", "the BGP speaker ended: signal: killed"), route, bgpSession(pe, 3, "state", "Active"))
+		lab.Wait(t, bgpUp(pe, 2, "drops", "1", "last-drop", "the BGP speaker ended: signal: killed"), route, bgpSession(pe, 3, "state", "Active"))
 
 		id := netip.MustParseAddr("10.0.0.3")
 		rogue := scripted(t, network.Node("rogue"), "10.0.0.1", bgppeer.Greeting{AS: 65000, RouterID: id, HoldTime: 90})
@@ -335,7 +335,7 @@ func TestBGPOutlivesItsSpeaker(t *testing.T) {
 			t.Fatal(err)
 		}
 		lab.Wait(t,
-			bgpSession(pe, 3, "stale", "1", "last-error", "~the BGP speaker ended: panic"),
+			bgpSession(pe, 3, "stale", "1", "last-drop", "~the BGP speaker ended: panic"),
 			pe.Log().Has("speaker crashed", "GetRouteDistinguisher"),
 			bgpUp(pe, 2, "drops", "2"), route,
 		)

@@ -141,7 +141,7 @@ func TestClearResetsOnlyTheNamedSession(t *testing.T) {
 				}
 			}
 		}
-		step("bgp", "10.0.0.2", bgpUp(pe, 2, "drops", "1", "last-error", "cleared by the operator"))
+		step("bgp", "10.0.0.2", bgpUp(pe, 2, "drops", "1", "last-drop", "cleared by the operator"))
 		const administrativeReset = "bgp.notify.minor_error_cease == 4"
 		lab.Wait(t, net.Captured("f2:eth0").Tshark(administrativeReset, "ip.src").Has("10.0.0.1"))
 		step("ldp", "10.0.0.2", ldpSession(pe, 2, lab.Row{"drops": "1"}))
